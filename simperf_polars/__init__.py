@@ -1,0 +1,2 @@
+from simperf_polars.errors import SimperfError, SimperfWarning
+from simperf_polars.namespace import perf

@@ -1,0 +1,83 @@
+"""The package's error and warning, and the checks on options that every layer shares."""
+
+import difflib
+import importlib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from types import FrameType, ModuleType
+
+
+class SimperfError(ValueError):
+    """Bad input. The message names the cause and the cure."""
+
+
+class SimperfWarning(UserWarning):
+    """Doubtful input, or rows that a policy left out or changed."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's code that led here."""
+    frame: FrameType | None = sys._getframe()
+    depth = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("simperf_polars"):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, SimperfWarning, stacklevel=depth)
+
+
+def listing(items: Iterable[object], most: int = 40) -> str:
+    """Quoted items for a message, cut short when there are many."""
+    quoted = [repr(item) for item in items]
+    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(name: object, choices: Iterable[str]) -> str:
+    close = difflib.get_close_matches(str(name), list(choices), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def check_choice(what: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise SimperfError(f"Unknown {what} {value!r}.{suggestion(value, choices)} Choose from {listing(choices)}.")
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def check_finite(name: str, value: float) -> None:
+    if not (is_number(value) and math.isfinite(value)):
+        raise SimperfError(f"{name} must be a finite number, not {value!r}.")
+
+
+def check_positive(name: str, value: float) -> None:
+    if not (is_number(value) and value > 0):
+        raise SimperfError(f"{name} must be a number above 0, not {value!r}.")
+
+
+def check_count(name: str, value: int, least: int = 1) -> None:
+    if not (is_number(value) and isinstance(value, numbers.Integral) and value >= least):
+        raise SimperfError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+
+
+def check_probability(name: str, value: float) -> None:
+    if not (is_number(value) and 0 < value < 1):
+        hint = f" For {value:g}%, write {value / 100:g}." if is_number(value) and 1 < value < 100 else ""
+        raise SimperfError(f"{name} must lie between 0 and 1, not {value!r}.{hint}")
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or name the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise SimperfError(
+            f"This needs {module}, which comes with the {extra!r} extra: install simperf-polars[{extra}]."
+        ) from error

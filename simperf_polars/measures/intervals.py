@@ -1,0 +1,56 @@
+"""How well the confidence intervals do."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from simperf_polars.measures import smooth
+from simperf_polars.measures.inputs import Inputs
+from simperf_polars.measures.measure import measure
+from simperf_polars.measures.statistic import Statistic, mean_of, rate_of
+
+
+@measure("Coverage", "true", "interval", set="core", unit="rate", target="level")
+def coverage(x: Inputs) -> Statistic:
+    return rate_of(x.interval().covers(x.true))
+
+
+@measure("Intervals below the truth", "true", "interval", unit="rate")
+def miss_below(x: Inputs) -> Statistic:
+    return rate_of(x.interval().falls_below(x.true) > 0.0)
+
+
+@measure("Intervals above the truth", "true", "interval", unit="rate")
+def miss_above(x: Inputs) -> Statistic:
+    return rate_of(x.interval().falls_above(x.true) > 0.0)
+
+
+@measure("Bias-eliminated coverage", "estimate", "interval", set="standard", unit="rate", target="level")
+def be_coverage(x: Inputs) -> Statistic:
+    """The standard MCSE takes the mean estimate as known, which is wrong when intervals miss mostly on one side."""
+    interval = x.interval()
+    t = x.estimate.alongside(interval.width())
+    statistic = rate_of(interval.covers(t.mean()))
+
+    def allowing_for_the_mean() -> pl.Expr:
+        # Coverage is a step function of the mean: its slope takes a finite difference, and has no jackknife.
+        assert statistic.smooth is not None
+        step = x.stage.keep(t.sd() * t.count() ** -0.2)
+        above, below = (rate_of(interval.covers(t.mean() + side * step)).raw for side in (1, -1))
+        slope = pl.when(step > 0).then((above - below) / (2 * step)).otherwise(0.0)
+        return (statistic.smooth + smooth.mean(t) * slope).delta_mcse()
+
+    return replace(statistic, robust=allowing_for_the_mean, jackknife=allowing_for_the_mean, smooth=None)
+
+
+@measure("Interval width", "interval")
+def width(x: Inputs) -> Statistic:
+    return replace(mean_of(x.interval().width()), may_be_infinite=True)
+
+
+@measure("Interval score", "true", "interval")
+def interval_score(x: Inputs) -> Statistic:
+    interval = x.interval()
+    below, above = (side(x.true).map(lambda gap: gap.clip(0)) for side in (interval.falls_below, interval.falls_above))
+    penalty = (below + above) * (2 / (1 - x.level))
+    return replace(mean_of(interval.width() + penalty), may_be_infinite=True)

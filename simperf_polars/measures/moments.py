@@ -1,0 +1,49 @@
+"""Central moments (divisor K) from aggregates that stream, arranged to hold their digits at any scale and offset."""
+
+import polars as pl
+
+from simperf_polars.measures.sample import Sample
+
+
+def second(x: Sample) -> pl.Expr:
+    return x.var() * (1 - 1 / x.count())
+
+
+def third(x: Sample) -> pl.Expr:
+    return _unstandardised(x, x.stage.aggregate(x.values.skew()), 3)
+
+
+def fourth(x: Sample) -> pl.Expr:
+    return _unstandardised(x, x.stage.aggregate(x.values.kurtosis(fisher=False)), 4)
+
+
+def _unstandardised(x: Sample, shape: pl.Expr, order: int) -> pl.Expr:
+    return x.stage.keep(pl.when(x.var() == 0).then(0.0).otherwise(shape * second(x) ** (order / 2)))
+
+
+def cross(x: Sample, y: Sample) -> pl.Expr:
+    """E[x̃ỹ], where a tilde marks a centred value. Here and below, x and y share their rows."""
+    return x.stage.aggregate(pl.cov(x.values, y.values)) * (1 - 1 / x.count())
+
+
+def square_cross(x: Sample, y: Sample) -> pl.Expr:
+    """E[x̃²ỹ].
+
+    Going through cov(xy, x) never adds x to y, so their scales do not matter, and it cancels only one power of
+    x̄/sd(x), where cov(x², y) would cancel two. x takes the same place in both covariances, so that the rounding
+    of its running mean cancels too.
+    """
+    return x.stage.keep(cross(x * y, x) - x.mean() * cross(y, x) - y.mean() * second(x))
+
+
+def squares_cross(x: Sample, y: Sample) -> pl.Expr:
+    """E[x̃²ỹ²], by whichever of two routes rounds less in this group.
+
+    Polarisation fails when x and y differ greatly in spread; expanding ỹ² fails when y is far from zero.
+    """
+    polarised = (fourth(x + y) + fourth(x - y) - 2 * fourth(x) - 2 * fourth(y)) / 12
+    expanded = square_cross(x, y.squared()) - 2 * y.mean() * square_cross(x, y) + second(x) * second(y)
+    size_x, size_y = x.mean().abs() + x.sd(), y.mean().abs() + y.sd()
+    polarised_error = (size_x + size_y) * (x.sd() + y.sd()) ** 3
+    expanded_error = size_x * x.sd() * size_y**2
+    return x.stage.keep(pl.when(polarised_error < expanded_error).then(polarised).otherwise(expanded))

@@ -1,0 +1,80 @@
+"""What a measure returns, and the shapes that many measures share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import polars as pl
+
+from simperf_polars.errors import check_choice
+from simperf_polars.measures import smooth
+from simperf_polars.measures.sample import Sample
+from simperf_polars.measures.smooth import Smooth
+
+Formula = Literal["standard", "robust", "jackknife", "simhelpers"]
+FORMULAS: tuple[Formula, ...] = get_args(Formula)
+Recipe = Callable[[], pl.Expr]
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """A value over some rows, and a recipe for its MCSE under each formula. A recipe left out is the standard one."""
+
+    rows: Sample
+    raw: pl.Expr
+    standard: Recipe
+    robust: Recipe | None = None
+    jackknife: Recipe | None = None
+    simhelpers: Recipe | None = None
+    smooth: Smooth | None = None  # what a paired comparison differences
+    may_be_infinite: bool = False
+
+    def value(self) -> pl.Expr:
+        """Null where undefined: a division by zero, or too few rows."""
+        raw = self.rows.stage.keep(self.raw)
+        return pl.when(raw.is_not_nan() if self.may_be_infinite else raw.is_finite()).then(raw)
+
+    def mcse(self, formula: str) -> pl.Expr:
+        check_formula(formula)
+        mcse = self.rows.stage.keep((getattr(self, formula) or self.standard)())
+        return pl.when(self.rows.stage.keep(self.raw).is_finite() & mcse.is_finite()).then(mcse)
+
+    def nsim(self) -> pl.Expr:
+        return self.rows.count().cast(pl.Int64)
+
+
+def check_formula(formula: str) -> None:
+    check_choice("MCSE formula", formula, FORMULAS)
+
+
+def function_of_moments(
+    rows: Sample, value: Smooth, standard: Recipe | None = None, simhelpers: Recipe | None = None
+) -> Statistic:
+    """The standard MCSE is the delta method's, unless the textbook has another."""
+    return Statistic(
+        rows, value.value, standard or value.delta_mcse, value.delta_mcse, value.jackknife_mcse, simhelpers, value
+    )
+
+
+def mean_of(x: Sample) -> Statistic:
+    return Statistic(x, x.mean(), lambda: (x.var() / x.count()).sqrt(), smooth=smooth.mean(x))
+
+
+def rate_of(event: Sample) -> Statistic:
+    rate = event.hits() / event.count()
+    indicator = event.map(lambda happened: happened.cast(pl.Float64))
+    return Statistic(event, rate, lambda: (rate * (1 - rate) / event.count()).sqrt(), smooth=smooth.mean(indicator))
+
+
+def median_of(x: Sample) -> Statistic:
+    """Every formula uses McKean and Schrader's (1984) MCSE, since the jackknife is inconsistent for a median."""
+    z = 1.96
+
+    def from_order_statistics() -> pl.Expr:
+        ordered = x.values.drop_nulls().sort()
+        k = x.values.count().cast(pl.Int64)
+        c = ((k + 1) / 2 - z * (k / 4).sqrt()).round().cast(pl.Int64)
+        gap = ordered.get(k - c, null_on_oob=True) - ordered.get(c - 1, null_on_oob=True)
+        return x.stage.aggregate(pl.when(c >= 1).then(gap), streams=False) / (2 * z)
+
+    return Statistic(x, x.stage.aggregate(x.values.median(), streams=False), from_order_statistics)

@@ -1,0 +1,82 @@
+"""Which values of each role a measure may use."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import polars as pl
+
+from simperf_polars.errors import SimperfError, is_number
+
+Data = str | pl.Expr | float  # a data argument: a column's name, an expression or a number
+Columns = Mapping[str, pl.Expr | float]  # by role
+
+
+def _is_spread(x: pl.Expr) -> pl.Expr:
+    return (x >= 0) & (x < math.inf)
+
+
+# Polars orders NaN above every number, so an upper bound also rules it out, and a lower bound alone does not.
+_RULES: dict[str, tuple[Callable[[pl.Expr], pl.Expr], str]] = {
+    "estimate": (pl.Expr.is_finite, "an infinite estimate"),
+    "true": (pl.Expr.is_finite, "an infinite truth"),
+    "null": (pl.Expr.is_finite, "an infinite null value"),
+    "ref": (pl.Expr.is_finite, "an infinite reference estimate"),
+    "se": (_is_spread, "a negative or infinite SE"),
+    "var": (_is_spread, "a negative or infinite variance"),
+    "p_value": (lambda p: p.is_between(0, 1), "a p-value outside [0, 1]"),
+    "df": (lambda df: (df > 0).fill_null(True), "a df of 0 or less"),
+}
+
+
+def as_columns(**given: Any) -> dict[str, pl.Expr | float]:
+    """Data arguments as Float64 expressions or checked constants, without those that are None."""
+    columns = {role: _as_column(role, data) for role, data in given.items() if data is not None}
+    if "se" in columns and "var" in columns:
+        raise SimperfError("Give se or var, not both: var is se squared.")
+    lower, upper = limits(columns)
+    if isinstance(lower, float) and isinstance(upper, float) and lower > upper:
+        raise SimperfError(f"lower={lower:g} is above upper={upper:g}.")
+    return columns
+
+
+def _as_column(role: str, data: Any) -> pl.Expr | float:
+    if isinstance(data, str | pl.Expr):
+        return (pl.col(data) if isinstance(data, str) else data).cast(pl.Float64)
+    if not is_number(data):
+        raise SimperfError(f"{role} must be a column name, an expression or a number, not {type(data).__name__}.")
+    if math.isnan(data):
+        raise SimperfError(f"{role} is NaN: give a number or a column name.")
+    if role in _RULES and not pl.select(_RULES[role][0](pl.lit(float(data)))).item():
+        raise SimperfError(f"{role}={data!r} is {_RULES[role][1]}, which cannot be used.")
+    return float(data)
+
+
+def limits(columns: Columns) -> tuple[pl.Expr | float, pl.Expr | float]:
+    """A side left out is infinite."""
+    return columns.get("lower", -math.inf), columns.get("upper", math.inf)
+
+
+def expression(column: pl.Expr | float) -> pl.Expr:
+    return column if isinstance(column, pl.Expr) else pl.lit(column, pl.Float64)
+
+
+def usable(columns: Columns) -> dict[str, pl.Expr]:
+    """For each role that is not a constant, true where it is usable. The two limits are judged together."""
+    flags = {role: _RULES[role][0](x) for role, x in columns.items() if role in _RULES and isinstance(x, pl.Expr)}
+    if any(isinstance(limit, pl.Expr) for limit in limits(columns)):
+        lower, upper = map(expression, limits(columns))
+        flags["limits"] = (lower <= upper) & upper.is_not_nan()
+    return flags
+
+
+def impossible(columns: Columns) -> dict[str, pl.Expr]:
+    """For each kind of value that is present but unusable, its description and the rows that hold one."""
+    found = {}
+    for role, flag in usable(columns).items():
+        if role == "limits":
+            lower, upper = map(expression, limits(columns))
+            found["a lower limit above the upper"] = (lower > upper) & lower.is_not_nan()
+        else:
+            found[_RULES[role][1]] = ~flag & expression(columns[role]).is_not_nan()
+    return found
