@@ -1,0 +1,87 @@
+"""A table of text cells, as text files and spreadsheets hold: where its header is, and which rows are data."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from simperf_polars.errors import SimperfError
+
+HEAD_ROWS = 100  # the header must be among these
+NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_INDEX = re.compile(r"|Unnamed: 0|__index_level_0__")
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    name: str  # of the file
+    frame: pl.DataFrame  # text with no spaces around it; an empty cell is null
+    rows: pl.Series  # each row's number in the file
+    separator: str | None = None
+    quoted: frozenset[str] = frozenset()  # columns that the file itself marks as text
+
+
+def find_header(rows: Sequence[Sequence[str]], name: object) -> int:
+    """The first row that names every column in use. A title, or a row of notes, leaves some unnamed."""
+    filled = [{i for i, cell in enumerate(row) if cell} for row in rows]
+    used = set().union(*filled)
+    if not used:
+        raise SimperfError(f"{name} is empty.")
+    wordy = [i for i, row in enumerate(rows) if filled[i] and not _is_data(row)]
+    first_data = next((i for i, row in enumerate(rows) if len(filled[i]) > len(used) / 2 and _is_data(row)), len(rows))
+    above = [i for i in wordy if i < first_data]
+    # Row names have no name of their own.
+    complete = [i for i in above if used - filled[i] <= {min(used)}]
+    if not complete:
+        complete = [i for i in above if len(filled[i]) >= len(used) / 2][-1:]
+    if not complete and first_data < len(rows) and not any("." in cell for cell in rows[first_data]):
+        return first_data  # names that are whole numbers, as in a wide table
+    if not complete:
+        raise SimperfError(f"{name} has no header: its first row must name the columns.")
+    for i in complete[:-1]:
+        names = [cell for cell in rows[i] if cell]
+        if filled[i + 1] and len(set(names)) == len(names):  # else a title, or names of groups of columns
+            return i
+    return complete[-1]
+
+
+def _is_data(row: Sequence[str]) -> bool:
+    return any(NUMBER.fullmatch(cell) or cell in ("NA", "NaN", ".") for cell in row)
+
+
+def column_names(header: Sequence[str], name: object) -> list[str]:
+    """The header's names; a column with none is called by its position."""
+    names = [unicodedata.normalize("NFC", cell) or f"column_{i + 1}" for i, cell in enumerate(header)]
+    if repeated := [cell for cell, count in Counter(names).items() if count > 1]:
+        raise SimperfError(f"{name} has more than one column called {repeated[0]!r}: rename one.")
+    return names
+
+
+def tidy(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.select(pl.all().cast(pl.String).str.strip_chars().replace("", None))
+
+
+def below_header(
+    name: str, header: Sequence[str], body: pl.DataFrame, rows: pl.Series, separator: str | None = None
+) -> Cells:
+    """The data: without empty rows, copies of the header, an index, or columns that have neither name nor values."""
+    names = column_names(header, name)
+    body = tidy(body)
+    wanted = {}
+    for column, given, called in zip(body, header, names, strict=True):
+        is_count = _INDEX.fullmatch(given) and column.str.contains(r"^\d+$").all()
+        if not (is_count and (not wanted or column.null_count() == len(column))):
+            wanted[called] = column
+    frame = pl.DataFrame(wanted)
+    if not wanted:
+        raise SimperfError(f"{name} has no named columns.")
+    cells = [pl.nth(i) for i in range(frame.width)]
+    empty = pl.all_horizontal(cell.is_null() for cell in cells)
+    header_again = pl.all_horizontal(cell.eq_missing(called) for cell, called in zip(cells, wanted, strict=True))
+    # With no key column to keep it from being empty, a failed fit looks like an empty row, and has to be counted.
+    has_key = any(not column.str.contains(r"^[+\-−]?\d*[.,]\d").any() and column.count() for column in frame)
+    keep = ~frame.select(header_again | (empty & has_key)).to_series()
+    return Cells(name, frame.filter(keep), rows.filter(keep), separator)

@@ -1,0 +1,122 @@
+"""A large, clean delimited file goes straight to Polars' lazy scanner, with types taken from a sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from simperf_polars.errors import SimperfError
+from simperf_polars.io import delimited
+from simperf_polars.io.cells import Cells, column_names
+from simperf_polars.io.files import File
+from simperf_polars.io.options import Options
+from simperf_polars.io.table import Table
+from simperf_polars.io.values import MISSING, interpret, uses_decimal_comma
+
+LARGE = 16_000_000  # bytes; below this, examining every row takes under a second
+_WINDOWS, _WINDOW_BYTES = 16, 4096
+
+
+class UnevenRows(SimperfError):
+    """The scanner met rows that the sample did not foretell."""
+
+
+def scan(files: Sequence[File], options: Options) -> tuple[Table, list[pl.LazyFrame]] | None:
+    """None if the sample shows anything that the scanner would read differently from the thorough reader."""
+    if options.every_row or options.encoding or sum(file.size for file in files) < LARGE:
+        return None
+    if any(file.piped is not None or file.is_packed for file in files):
+        return None
+    try:
+        samples = [_sample(file, max(3, _WINDOWS // len(files))) for file in files]
+        texts = [sample.decode().removeprefix("\ufeff") for sample in samples]
+        layouts = [delimited.sniff(text, "", options.separator) for text in texts]
+        cells = [delimited.split(t, str(file), layout) for t, file, layout in zip(texts, files, layouts, strict=True)]
+        table, typed = interpret(cells, options)
+        if any(stray.blatant for stray in table.strays.values()):
+            return None
+        frames = []
+        for file, sample, layout, raw, expected in zip(files, samples, layouts, cells, typed, strict=True):
+            scanner = partial(_scan, layout=layout, raw=raw, schema=expected.schema, options=options)
+            if layout.separator == " " or not scanner(sample).collect().equals(expected):
+                return None
+            frames.append(scanner(file.path.absolute()))
+    except (SimperfError, UnicodeDecodeError, pl.exceptions.PolarsError):
+        return None
+    return replace(table, sampled=True), frames
+
+
+def _sample(file: File, windows: int) -> bytes:
+    """Whole lines from the start, the end and evenly between."""
+    size, lines, done = file.size, [], 0
+    with file.path.open("rb") as stream:
+        for i in range(windows):
+            start = (size - _WINDOW_BYTES) * i // (windows - 1)
+            if start > done:
+                stream.seek(start)
+                stream.readline(1 << 20)
+            last = i == windows - 1
+            lines.append(stream.read() if last else stream.read(_WINDOW_BYTES) + stream.readline(1 << 20))
+            done = stream.tell()
+    return b"".join(lines)
+
+
+def _scan(
+    source: Path | bytes, layout: delimited.Layout, raw: Cells, schema: pl.Schema, options: Options
+) -> pl.LazyFrame:
+    spelled = dict(zip(raw.frame.columns, schema, strict=True))
+    names = [spelled.get(name, name) for name in column_names(layout.header, raw.name)]
+    markers = {}
+    for column, (name, dtype) in zip(raw.frame, schema.items(), strict=True):
+        if dtype != pl.String and len(seen := column.filter(column.is_in([*MISSING, *options.missing_values]))):
+            markers[name] = seen[0]
+        elif dtype == pl.Float64:
+            markers[name] = "NA"
+    frame = pl.scan_csv(
+        source,
+        has_header=False,
+        skip_lines=layout.header_line,
+        separator=layout.separator,
+        schema={name: schema.get(name, pl.String) for name in names},
+        null_values=markers,
+        decimal_comma=uses_decimal_comma(raw, options),
+        glob=False,
+    )
+    if isinstance(source, Path) and len(names) > 1:
+        frame = frame.filter(pl.nth(-1).map_batches(_RowGuard(source, layout), pl.Boolean, is_elementwise=True))
+    return frame.select(pl.nth([names.index(name) for name in schema]))
+
+
+@dataclass
+class _RowGuard:
+    """Polars fills a short or empty row with nulls, in silence. The first null in the last column sets off a count."""
+
+    path: Path
+    layout: delimited.Layout
+    checked: list[bool] = field(default_factory=list)
+
+    def __call__(self, last_column: pl.Series) -> pl.Series:
+        if last_column.has_nulls() and not self.checked:
+            self.checked.append(True)
+            if not self._is_even():
+                self.checked.clear()
+                raise UnevenRows(f"{self.path} has short or empty rows. Give its path to Results, which finds them.")
+        return pl.repeat(True, len(last_column), eager=True)
+
+    def _is_even(self) -> bool:
+        import numpy as np
+
+        separators, lines, inside, last = 0, 0, False, ord("\n")
+        with self.path.open("rb") as stream:
+            for _ in range(self.layout.header_line):
+                stream.readline()
+            while block := stream.read(1 << 18):
+                data, last = np.frombuffer(block, np.uint8), block[-1]
+                if inside or b'"' in block:
+                    quoted = np.logical_xor.accumulate(data == ord('"')) ^ inside
+                    data, inside = data * ~quoted, bool(quoted[-1])
+                separators += int(np.count_nonzero(data == ord(self.layout.separator)))
+                lines += int(np.count_nonzero(data == ord("\n")))
+        return separators == (lines + (last != ord("\n"))) * (len(self.layout.header) - 1)

@@ -1,0 +1,35 @@
+"""A summary as parquet: an ordinary table, with its settings and a format version in the metadata."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from simperf_polars.errors import SimperfError
+from simperf_polars.io.columnar import damaged
+from simperf_polars.io.files import check_version
+from simperf_polars.io.writer import as_parquet
+
+FORMAT = 1
+_KEY = "simperf"
+
+
+def encode(frame: pl.DataFrame, settings: Mapping[str, Any]) -> bytes:
+    return as_parquet(frame, {_KEY: json.dumps({"format_version": FORMAT, **settings})})
+
+
+def load(path: Path) -> tuple[pl.DataFrame, dict[str, Any]]:
+    try:
+        content = path.read_bytes()
+        stored = pl.read_parquet_metadata(content).get(_KEY)
+        if stored is None:
+            raise SimperfError(f"{path} is not a summary that simperf wrote. For replications, use sp.Results.")
+        settings = json.loads(stored)
+        check_version(path, "summary", settings.pop("format_version"), FORMAT)
+        return pl.read_parquet(content), settings
+    except FileNotFoundError:
+        raise SimperfError(f"There is no file {path}.") from None
+    except (pl.exceptions.PolarsError, OSError, json.JSONDecodeError, KeyError, TypeError) as error:
+        raise damaged(path, "parquet summary", error) from error

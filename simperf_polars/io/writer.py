@@ -1,0 +1,106 @@
+"""Writing a file whole or not at all, and a frame in the format that its name asks for."""
+
+import io
+import math
+import os
+import re
+import secrets
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+
+import polars as pl
+
+from simperf_polars.errors import SimperfError, listing, require, warn
+
+PathLike = str | os.PathLike[str]
+_FORMULA = r"^([=@\t\r]|[+-].*[^\d.eE+-]|[+-][\d.]+[+-])"  # a signed number is no formula
+_EXCEL_ROWS = 1_048_575
+
+
+def check_target(path: PathLike, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> Path:
+    """Raise now for what would stop the writing later."""
+    target = Path(path).expanduser()
+    if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
+        raise SimperfError(f"{target} is one of the inputs, and is not overwritten: choose another name.")
+    if target.suffix.lower() not in suffixes:
+        raise SimperfError(f"Cannot tell what to write to {target}: end its name in one of {listing(suffixes)}.")
+    if not target.parent.is_dir():
+        raise SimperfError(f"Cannot write {target}: there is no folder {target.parent}.")
+    if target.exists() and not target.is_file():
+        raise SimperfError(f"Cannot write {target}: it is not an ordinary file.")
+    return target
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write beside the target and then rename, so that a kill or a full disk leaves the old file or the new one."""
+    target = path.resolve()
+    draft = target.with_name(f".{secrets.token_hex(6)}.tmp")
+    try:
+        with draft.open("xb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    except OSError as error:
+        raise SimperfError(f"Cannot write {path}: {error.strerror}.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def as_parquet(frame: pl.DataFrame, metadata: dict[str, str] | None = None) -> bytes:
+    buffer = io.BytesIO()
+    frame.write_parquet(buffer, metadata=metadata)
+    return buffer.getvalue()
+
+
+def as_csv(frame: pl.DataFrame, separator: str = ",") -> bytes:
+    """CSV has no way to mark text, so a label that a spreadsheet would run gets an apostrophe, with a warning."""
+    frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
+    labels = [column.filter(column.str.contains(_FORMULA)) for column in frame if column.dtype == pl.String]
+    names = [name for name in frame.columns if re.search(_FORMULA, name)]
+    if risky := [label for column in labels for label in column.unique(maintain_order=True)] + names:
+        warn(f"A spreadsheet would run {listing(risky, 3)} as a formula, so the CSV puts an apostrophe in front.")
+        frame = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${1}")).rename({n: f"'{n}" for n in names})
+    return frame.write_csv(separator=separator).encode()
+
+
+def _as_excel(frame: pl.DataFrame) -> bytes:
+    if frame.height > _EXCEL_ROWS:
+        raise SimperfError(
+            f"Excel holds {_EXCEL_ROWS:,} rows and this table has {frame.height:,}: write parquet or CSV."
+        )
+    buffer = io.BytesIO()
+    with require("xlsxwriter", "files").Workbook(buffer, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        for r, row in enumerate([frame.columns, *frame.rows()]):
+            for c, cell in enumerate(row):
+                if isinstance(cell, bool):
+                    sheet.write_boolean(r, c, cell)
+                elif (
+                    isinstance(cell, int | float)
+                    and math.isfinite(cell)
+                    and (isinstance(cell, float) or abs(cell) < 2**53)
+                ):
+                    sheet.write_number(r, c, cell)
+                elif cell is not None:
+                    sheet.write_string(r, c, str(cell))
+        sheet.freeze_panes(1, 0)
+        sheet.autofit()
+    return buffer.getvalue()
+
+
+def _as_arrow(frame: pl.DataFrame) -> bytes:
+    return frame.write_ipc(None, compat_level=pl.CompatLevel.oldest()).getvalue()
+
+
+ENCODERS: dict[str, Callable[[pl.DataFrame], bytes]] = {
+    ".parquet": as_parquet,
+    **dict.fromkeys((".arrow", ".feather", ".ipc"), _as_arrow),
+    ".csv": as_csv,
+    ".tsv": lambda frame: as_csv(frame, "\t"),
+    ".json": lambda frame: frame.write_json().encode(),
+    **dict.fromkeys((".jsonl", ".ndjson"), lambda frame: frame.write_ndjson().encode()),
+    ".xlsx": _as_excel,
+}
