@@ -32,8 +32,12 @@ def _hinge_spread(x: pl.Expr) -> pl.Expr:
     return ordered.tail(half).median() - ordered.head(half).median()
 
 
-def winsorize(x: pl.Expr, k: float) -> pl.Expr:
+def check_fence(k: float) -> None:
     if not (is_number(k) and k >= 0):
         raise SimperfError(f"winsorize must be a number of interquartile ranges, 0 or more, not {k!r}.")
+
+
+def winsorize(x: pl.Expr, k: float) -> pl.Expr:
+    check_fence(k)
     q1, q3 = x.quantile(0.25, "linear"), x.quantile(0.75, "linear")
     return x if k == float("inf") else x.clip(q1 - k * (q3 - q1), q3 + k * (q3 - q1))

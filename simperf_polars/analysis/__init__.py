@@ -1,0 +1,1 @@
+"""Frames in, frames out: roles, query planning, missing-value policies, comparison and diagnostics."""

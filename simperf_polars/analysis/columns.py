@@ -1,0 +1,58 @@
+"""Finding the user's columns by name, and naming our own so that no name is reserved."""
+
+from collections.abc import Collection, Iterable
+
+import polars as pl
+
+from simperf_polars.errors import SimperfError, listing, suggestion
+
+
+def as_names(role: str, given: str | Iterable[str] | None) -> tuple[str, ...]:
+    names = (
+        ()
+        if given is None
+        else tuple(given)
+        if isinstance(given, Iterable) and not isinstance(given, str)
+        else (given,)
+    )
+    if not all(isinstance(name, str) for name in names):
+        raise SimperfError(f"{role} must be a column name or a list of them, not {given!r}.")
+    return tuple(dict.fromkeys(names))
+
+
+def matches(name: str, columns: Collection[str]) -> list[str]:
+    """The column of exactly that name, or else those that differ from it only in letter case."""
+    return [name] if name in columns else [column for column in columns if column.casefold() == name.casefold()]
+
+
+def find(role: str, name: str, columns: Collection[str]) -> str:
+    found = matches(name, columns)
+    if len(found) > 1:
+        raise SimperfError(f"{role}={name!r} could mean {listing(found)}: spell it as in the data.")
+    if not found:
+        raise SimperfError(
+            f"There is no column {name!r} (given as {role}).{suggestion(name, columns)} "
+            f"The columns are {listing(columns)}."
+        )
+    return found[0]
+
+
+def literally(name: str, columns: Iterable[str]) -> pl.Expr:
+    """By position, since `pl.col` would read a name such as `*` as a pattern."""
+    return pl.nth(list(columns).index(name))
+
+
+def holds_numbers(dtype: pl.DataType) -> bool:
+    """A column that is wholly missing often arrives as Null, or from R as Boolean."""
+    return dtype.is_numeric() or dtype in (pl.Null, pl.Boolean)
+
+
+def clear_of(outputs: Collection[str], keys: Iterable[str]) -> list[str]:
+    """The keys' names, with `_key` appended to any that an output column has."""
+    names = list(keys)
+    for i, name in enumerate(names):
+        if name in outputs:
+            while name in outputs or name in names:
+                name += "_key"
+            names[i] = name
+    return names

@@ -1,0 +1,89 @@
+"""How many replications a study needs."""
+
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+
+import polars as pl
+
+from simperf_polars.analysis.columns import clear_of
+from simperf_polars.errors import (
+    SimperfError,
+    check_choice,
+    check_finite,
+    check_positive,
+    check_probability,
+    counted,
+    warn,
+)
+from simperf_polars.measures.catalogue import CATALOGUE
+from simperf_polars.measures.critical import normal_critical
+
+_SHAVE = 1 - 1e-12  # so that float error in an exact answer does not round up to one more
+_RATES = [name for name, measure in CATALOGUE.items() if measure.unit == "rate"]
+
+
+def nsim_for(
+    measure: str, *, mcse: float, rate: float | None = None, empse: float | None = None, bias: float = 0
+) -> int:
+    """The replications that bring a measure's MCSE down to `mcse`.
+
+    A rate, such as coverage or power, takes the expected `rate`; the default, 0.5, is the worst case.
+    "bias", "empse" and "mse" take the expected `empse`, and "mse" the `bias` too. The last two assume normality.
+    """
+    check_choice("measure to plan for", measure, ["bias", "empse", "mse", *_RATES])
+    _check_size("The target mcse", mcse)
+    check_finite("bias", bias)
+    if measure in _RATES:
+        rate = 0.5 if rate is None else rate
+        check_probability("rate", rate)
+        return _round_up(rate * (1 - rate) / mcse**2)
+    if empse is None:
+        raise SimperfError(f"Planning for {measure} needs empse, the expected SD of the estimates.")
+    _check_size("empse", empse)
+    ratio = (empse / mcse) ** 2
+    return _round_up({"bias": ratio, "empse": ratio / 2 + 1, "mse": ratio * (2 * empse**2 + 4 * bias**2)}[measure])
+
+
+def nsim_to_detect(*, bias: float, empse: float, alpha: float = 0.05, power: float = 0.8) -> int:
+    """The replications with which a two-sided test of size `alpha` finds this bias with this power."""
+    check_finite("bias", bias)
+    check_positive("The size of the bias to detect", abs(bias))
+    _check_size("empse", empse)
+    check_probability("alpha", alpha)
+    check_probability("power", power)
+    if power <= alpha:
+        raise SimperfError(f"power must be above alpha={alpha!r}, which a test reaches with no replications at all.")
+    return _round_up(((normal_critical(alpha) + NormalDist().inv_cdf(power)) * empse / bias) ** 2)
+
+
+def nsim_needed(summary: pl.DataFrame, keys: list[str], targets: Mapping[str, float]) -> pl.DataFrame:
+    if not targets:
+        raise SimperfError("Give a target MCSE for at least one measure, such as bias=0.002.")
+    for name, target in targets.items():
+        check_choice("measure in this summary", name, summary["measure"].unique(maintain_order=True).to_list())
+        _check_size(f"The target MCSE for {name}", target)
+    outputs = ("measure", "nsim", "mcse", "target", "nsim_needed")
+    rows = summary.filter(pl.col("measure").is_in(list(targets)))
+    rows = rows.rename(dict(zip(keys, clear_of(outputs, keys), strict=True)))
+    # A rate of exactly 0 or 1 has an MCSE of 0 by luck, which would claim that no replications are needed.
+    blind = pl.col("measure").is_in(_RATES) & (pl.col("mcse") == 0)
+    if count := rows.filter(blind).height:
+        warn(
+            f"The pilot has {counted(count, 'rate')} of exactly 0 or 1, which cannot guide a plan: use nsim_for there."
+        )
+    needed = (pl.col("nsim") * (pl.col("mcse") / pl.col("target")) ** 2 * _SHAVE).ceil().cast(pl.Int64)
+    return (
+        rows.with_columns(target=pl.col("measure").replace_strict({k: float(v) for k, v in targets.items()}))
+        .with_columns(nsim_needed=pl.when(~blind).then(needed))
+        .select(pl.nth(range(len(keys))), *outputs)
+    )
+
+
+def _check_size(name: str, value: float) -> None:
+    check_positive(name, value)
+    check_finite(name, value)
+
+
+def _round_up(nsim: float) -> int:
+    return math.ceil(nsim * _SHAVE)

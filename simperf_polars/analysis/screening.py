@@ -1,0 +1,103 @@
+"""Applying the policies to the rows, and counting what was impossible, left out or changed."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from simperf_polars.analysis.plan import GROUP
+from simperf_polars.analysis.policy import Policy
+from simperf_polars.analysis.study import FIT_OUTPUTS, Study
+from simperf_polars.errors import SimperfError, counted
+from simperf_polars.measures import outliers
+from simperf_polars.measures.usable import expression, impossible, usable
+
+FAILED = "failed"  # the column of what missing_rate counts
+REASON = "reason"  # why the row is left out, or null
+_FAILED_FIT = "failed fit"
+_REASONS = pl.Enum([_FAILED_FIT, "extreme estimate", "extreme SE", "unusable input", "incomplete replication"])
+TALLY = "tally: "  # starts the name of a column whose true rows are counted for the user
+
+
+def check_rows(count: int) -> None:
+    if not count:
+        raise SimperfError("The data has no rows.")
+
+
+def screen(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
+    """The rows with the policies applied in turn. A row that is left out loses its outputs, but stays to be counted.
+
+    Policies that do not stream need the columns that `Loaded` adds.
+    """
+    policy, inputs = study.policy, study.inputs()
+    no_fit = ~inputs.main.usable.fill_null(False)
+    tallies = {f"{TALLY}with {what}, treated as missing": flag for what, flag in impossible(study.columns()).items()}
+    rows = rows.with_columns(no_fit.alias(FAILED), **tallies)
+    if policy.fallback is not None:
+        rows = _fall_back(study, rows)
+    rows = rows.with_columns(pl.when(no_fit).then(pl.lit(_FAILED_FIT, _REASONS)).alias(REASON))
+    if policy == Policy():
+        return rows
+
+    rules = _extremes(study) if policy.dropbig else {}
+    if policy.missing != "measure":
+        rules["unusable input"] = ~pl.all_horizontal(usable(study.columns()).values()).fill_null(False)
+    if policy.missing == "rep":
+        methods = pl.col(GROUP).n_unique().over(study.by or pl.lit(0))
+        rules["incomplete replication"] = pl.col(REASON).is_null().sum().over("replication") < methods
+    for reason, applies in rules.items():
+        rows = rows.with_columns(pl.col(REASON).fill_null(pl.when(applies).then(pl.lit(reason, _REASONS))))
+
+    # Under "measure" a failed fit's p-value still counts, just as it does in an expression.
+    left_out = pl.col(REASON).is_not_null() & ((pl.col(REASON) != _FAILED_FIT) | (policy.missing != "measure"))
+    rows = rows.with_columns(
+        pl.col(FAILED) | left_out,
+        *(pl.when(~left_out).then(role) for role in study.data if role in FIT_OUTPUTS),
+        **{f"{TALLY}left out ({reason})": pl.col(REASON) == reason for reason in rules},
+    )
+    if policy.winsorize is not None:
+        estimate = inputs.estimate.values
+        rows = rows.with_columns(clipped=outliers.winsorize(estimate, policy.winsorize).over(GROUP))
+        rows = rows.with_columns((pl.col("clipped") != estimate).alias(f"{TALLY}winsorized"), estimate="clipped")
+    return rows
+
+
+def _fall_back(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
+    stand_in = study.inputs(prefix="fallback_")
+    replaced = pl.col(FAILED) & stand_in.main.usable.fill_null(False)
+    swaps = {role: replaced for role in study.data if role in FIT_OUTPUTS}
+    if "true" in study.data:  # a row keeps its own truth, unless that was lost with the fit
+        swaps["true"] = replaced & ~study.inputs().true.usable.fill_null(False)
+    return rows.with_columns(
+        replaced.alias(f"{TALLY}replaced by the fallback method's"),
+        **{role: pl.when(swap).then(f"fallback_{role}").otherwise(role) for role, swap in swaps.items()},
+    )
+
+
+def _extremes(study: Study) -> dict[str, pl.Expr]:
+    assert study.policy.dropbig is not None
+    within = [GROUP] if study.within == study.keys else study.within or [pl.lit(0)]
+    return {reason: flag.over(within) for reason, flag in extremes(study, study.policy).items()}
+
+
+def extremes(study: Study, policy: Policy) -> dict[str, pl.Expr]:
+    """Whether each row's estimate, and its SE, is extreme among that column's own usable values."""
+    rule, columns = policy.dropbig, study.columns()
+    assert rule is not None
+    flags = usable(columns)
+    estimate = pl.when(flags["estimate"]).then("estimate")
+    found = {"extreme estimate": outliers.is_outlier(estimate, rule.max, "sd" if rule.rule == "ratio" else rule.rule)}
+    for role in {"se", "var"} & flags.keys():
+        spread = pl.when(flags[role]).then(expression(columns[role]))
+        found["extreme SE"] = outliers.is_outlier(spread if role == "se" else spread.sqrt(), rule.semax, rule.rule)
+    return found
+
+
+def tally_columns(frame: pl.LazyFrame | pl.DataFrame) -> list[str]:
+    return [column for column in frame.collect_schema() if column.startswith(TALLY)]
+
+
+def notes(totals: Mapping[str, int]) -> list[str]:
+    """A sentence for each tally that is not zero."""
+    return [
+        f"{counted(n, 'row')} {name.removeprefix(TALLY)}." for name, n in totals.items() if name.startswith(TALLY) and n
+    ]

@@ -1,0 +1,119 @@
+"""Scenarios are independent, so a large study is done a slice of scenarios at a time: here, or on a cluster."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import as_completed
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from simperf_polars import limits
+from simperf_polars.analysis.screening import check_rows
+from simperf_polars.analysis.study import Study
+from simperf_polars.errors import SimperfError, listing, warn
+from simperf_polars.workers import as_pool, progress
+
+Task = Callable[[Study], pl.DataFrame]
+_PROBE_ROWS = 50_000
+
+
+def each_slice(study: Study, task: Task, executor: Any = None) -> pl.DataFrame:
+    """The task's results for all the slices, stacked."""
+    if executor is not None:
+        if "DF [" not in study.rows.explain(optimized=False):
+            return _on_cluster(study, task, executor)
+        warn("These rows are held in this process's memory, so the executor is not used. Give it parquet files.")
+    size = limits.SLICE_ROWS.value
+    if not _sliceable(study) or study.rows.select(pl.len()).collect().item() <= size:
+        return task(study)
+    slices = _split(study, _survey(study), size)
+    parts = []
+    with progress("slices", len(slices)) as update:
+        for piece in slices:
+            parts.append(task(piece))
+            update(advance=1)
+    return pl.concat(parts)
+
+
+def _on_cluster(study: Study, task: Task, executor: Any) -> pl.DataFrame:
+    context = getattr(executor, "_mp_context", None)
+    if context is not None and context.get_start_method() == "fork":
+        raise SimperfError(
+            "Polars can hang in forked workers: give the pool mp_context=multiprocessing.get_context('spawn')."
+        )
+    pool, workers = as_pool(executor)
+    groups = pool.submit(_survey, study).result()
+    size = min(limits.SLICE_ROWS.value, math.ceil(groups["len"].sum() / workers))
+    futures = [pool.submit(task, piece) for piece in _split(study, groups, size)]
+    try:
+        with progress("slices", len(futures)) as update:
+            for future in as_completed(futures):
+                future.result()
+                update(advance=1)
+    finally:
+        for future in futures:
+            future.cancel()
+    return pl.concat(future.result() for future in futures)
+
+
+def _sliceable(study: Study) -> list[str]:
+    """The scenario keys that nothing looks across: outliers may be judged over several scenarios."""
+    within = {study.names[key] for key in study.within}
+    return [key for key in study.by if study.names[key] in within]
+
+
+def _survey(study: Study) -> pl.DataFrame:
+    """Each group's size, in the order of the files, so that a slice's scenarios lie close together in them."""
+    rows = study.rows.with_row_index("first")
+    sizes = [pl.len().cast(pl.Int64), pl.min("first")]
+    groups = (rows.group_by(study.keys).agg(sizes) if study.keys else rows.select(sizes)).collect().sort("first")
+    check_rows(int(groups["len"].sum()))
+    return groups
+
+
+def _split(study: Study, groups: pl.DataFrame, size: int) -> list[Study]:
+    keys = _sliceable(study)
+    if not keys:
+        return [study]
+    scenarios = groups.group_by(keys, maintain_order=True).agg(pl.sum("len"))
+    starts, filled = [0], 0
+    for i, rows in enumerate(scenarios["len"]):
+        if filled and filled + rows > size:
+            starts.append(i)
+            filled = 0
+        filled += rows
+    methods = groups.select(study.method).unique() if study.method else None
+    pieces = (scenarios[start:end].select(keys) for start, end in zip(starts, [*starts[1:], None], strict=True))
+    return [replace(study, rows=_only(study.rows, piece, scenarios), methods=methods) for piece in pieces]
+
+
+def _only(rows: pl.LazyFrame, wanted: pl.DataFrame, scenarios: pl.DataFrame) -> pl.LazyFrame:
+    """A range on each key lets Polars skip files and row groups; a join finishes the job where ranges cannot."""
+    ranges = [pl.lit(True)]
+    for column in wanted:
+        ordered = column.dtype.is_numeric() or column.dtype == pl.String
+        if ordered and not column.has_nulls() and not (column.dtype.is_float() and column.is_nan().any()):
+            low, high = (pl.lit(bound, column.dtype) for bound in (column.min(), column.max()))
+            ranges.append(pl.col(column.name).is_between(low, high))
+    rows = rows.filter(ranges)
+    if scenarios.filter(ranges).height == wanted.height:
+        return rows
+    return rows.join(wanted.lazy(), on=wanted.columns, how="semi", nulls_equal=True)
+
+
+def guard_groups(study: Study) -> None:
+    """Refuse a key that makes nearly every row a group, before the groups fill the memory."""
+    if not study.keys:
+        return
+    key = pl.struct(study.keys).hash()
+    probed, distinct = study.rows.head(_PROBE_ROWS).select(pl.len(), key.n_unique()).collect().row(0)
+    if probed == _PROBE_ROWS and distinct > _PROBE_ROWS // 10:
+        distinct = study.rows.select(key.approx_n_unique()).collect().item() * 0.97  # the estimate's margin
+    check_groups(study, distinct)
+
+
+def check_groups(study: Study, count: float) -> None:
+    names = listing(study.names[key] for key in study.keys)
+    problem = f"The keys {names} make about {count:,.0f} groups. Is one of them a result, not a design factor?"
+    limits.GROUPS.check(count, problem)

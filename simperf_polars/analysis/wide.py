@@ -1,0 +1,136 @@
+"""Wide tables, whose roles are patterns or lists of columns, made long."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from simperf_polars.analysis.columns import clear_of, find, holds_numbers, literally, matches
+from simperf_polars.errors import SimperfError, listing, warn
+
+_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+_LEADING_ROLES = ("estimate", "p_value", "lower", "upper")
+Label = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Long:
+    frame: pl.LazyFrame
+    roles: dict[str, Any]
+    new_keys: tuple[str, ...] = ()
+
+
+def lengthen(
+    frame: pl.LazyFrame, roles: Mapping[str, Any], keys: Collection[str], vet: Callable[[str, str], None]
+) -> Long:
+    """One row for each label of each row. `vet(role, column)` raises if a column is of numbers but is spoilt."""
+    schema = frame.collect_schema()
+    lists = {role: list(given) for role, given in roles.items() if isinstance(given, list | tuple)}
+    patterns = {
+        role: given
+        for role, given in roles.items()
+        if isinstance(given, str) and _PLACEHOLDER.search(given) and not matches(given, schema)
+    }
+    if not lists and not patterns:
+        return Long(frame, dict(roles))
+    if lists and patterns:
+        raise SimperfError("Give the roles of a wide table as patterns or as lists of columns, not as a mix.")
+    lead = next((role for role in _LEADING_ROLES if role in roles), "estimate")
+    if lead not in lists | patterns:
+        raise SimperfError(f"{next(iter(lists | patterns))} names several columns, so {lead} must too.")
+    if lists:
+        new_keys, labels, cells = _from_lists(lists, lead, schema)
+    else:
+        others = [*keys, *(given for role, given in roles.items() if isinstance(given, str) and role not in patterns)]
+        taken = {column for name in others for column in matches(name, schema)}
+        new_keys, labels, cells = _from_patterns(patterns, lead, schema, taken, vet)
+    for key in new_keys:
+        if key in schema:
+            raise SimperfError(f"The wide columns would make a key {key!r}, but the data has that column: rename one.")
+
+    used = {cell for row in cells.values() for cell in row if isinstance(cell, str)}
+    still_needed = {c for name in [*keys, *roles.values()] if isinstance(name, str) for c in matches(name, schema)}
+    kept = [column for column in schema if column not in used - still_needed]
+    names = dict(zip(cells, clear_of([*kept, *new_keys], cells), strict=True))
+
+    def number(role: str, cell: Any) -> pl.Expr:
+        if isinstance(cell, str):
+            vet(role, cell)
+            if not holds_numbers(schema[cell]):
+                raise SimperfError(f"Column {cell!r} (given as {role}) holds {schema[cell]}, not numbers.")
+        return (literally(cell, schema) if isinstance(cell, str) else pl.lit(cell)).cast(pl.Float64)
+
+    long = frame.select(
+        *(literally(column, schema) for column in kept),
+        *(pl.lit([label[i] for label in labels]).alias(key) for i, key in enumerate(new_keys)),
+        *(pl.concat_list(number(role, cell) for cell in row).alias(names[role]) for role, row in cells.items()),
+    ).explode(*new_keys, *names.values())
+    return Long(long, {**roles, **names}, new_keys)
+
+
+def _from_lists(
+    lists: dict[str, list[Any]], lead: str, schema: pl.Schema
+) -> tuple[Label, list[Label], dict[str, list[Any]]]:
+    names = lists[lead]
+    if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise SimperfError(f"{lead} must list different column names, not {names!r}.")
+    for role, given in lists.items():
+        if len(given) != len(names):
+            raise SimperfError(f"{lead} lists {len(names)} columns but {role} lists {len(given)}: give one for each.")
+    cells = {role: [find(role, c, schema) if isinstance(c, str) else c for c in given] for role, given in lists.items()}
+    return ("estimand",), [(name,) for name in names], cells
+
+
+def _from_patterns(
+    patterns: dict[str, str], lead: str, schema: pl.Schema, taken: set[str], vet: Callable[[str, str], None]
+) -> tuple[Label, list[Label], dict[str, list[Any]]]:
+    keys = tuple(_PLACEHOLDER.findall(patterns[lead]))
+    found: dict[str, dict[Label, str]] = {}
+    # The pattern with most fixed text chooses first, so that "b_{m}" leaves "b_se_1" to "b_se_{m}".
+    for pattern in sorted(set(patterns.values()), key=lambda p: (-len(_PLACEHOLDER.sub("", p)), p)):
+        role = next(role for role in patterns if patterns[role] == pattern)
+        if not set(_PLACEHOLDER.findall(pattern)) <= set(keys):
+            raise SimperfError(f"{role}={pattern!r} has a placeholder that {lead}={patterns[lead]!r} lacks.")
+        found[pattern] = _capture(role, pattern, schema, taken, vet)
+        taken = taken | set(found[pattern].values())
+
+    labels, cells = list(found[patterns[lead]]), {}
+    for role, pattern in patterns.items():
+        wanted = [tuple(label[keys.index(key)] for key in _PLACEHOLDER.findall(pattern)) for label in labels]
+        cells[role] = [found[pattern].get(label) for label in wanted]
+        if alone := [found[patterns[lead]][label] for label, c in zip(labels, cells[role], strict=True) if c is None]:
+            warn(f"No column fits {role}={pattern!r} for {listing(alone)}, so {role} is missing there.")
+        if spare := [column for label, column in found[pattern].items() if label not in wanted]:
+            warn(f"No column fits {lead}={patterns[lead]!r} for {listing(spare)}, which is left out.")
+    return keys, labels, cells
+
+
+def _capture(
+    role: str, pattern: str, schema: pl.Schema, taken: set[str], vet: Callable[[str, str], None]
+) -> dict[Label, str]:
+    texts, keys = _PLACEHOLDER.split(pattern)[::2], _PLACEHOLDER.findall(pattern)
+    if "" in texts[1:-1] or len(set(keys)) < len(keys):
+        raise SimperfError(f"The placeholders in {role}={pattern!r} must differ, and have some text between them.")
+    free = [column for column in schema if column not in taken]
+    for case in (re.NOFLAG, re.IGNORECASE):
+        shortest, longest = (re.compile(part.join(map(re.escape, texts)), case) for part in ("(.+?)", "(.+)"))
+        captured: dict[Label, str] = {}
+        for column in free:
+            if not (first := shortest.fullmatch(column)) or not (last := longest.fullmatch(column)):
+                continue
+            vet(role, column)
+            if not holds_numbers(schema[column]) or schema[column] == pl.Boolean:
+                warn(f"Column {column!r} fits {role}={pattern!r} but does not hold numbers, so it is left out.")
+                continue
+            if first.groups() in captured:
+                raise SimperfError(f"{captured[first.groups()]!r} and {column!r} both fit {role}={pattern!r}.")
+            if first.groups() != last.groups():
+                warn(
+                    f"{column!r} fits {role}={pattern!r} in more than one way; it is read as {listing(first.groups())}."
+                )
+            captured[first.groups()] = column
+        if captured:
+            return captured
+    raise SimperfError(f"No numeric column fits {role}={pattern!r}. The columns are {listing(schema)}.")
