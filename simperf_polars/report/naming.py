@@ -1,0 +1,74 @@
+"""The scenarios, methods and measures of a table, as readers see them."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from simperf_polars.analysis.settings import Settings, labels
+from simperf_polars.errors import check_choice
+from simperf_polars.measures.catalogue import CATALOGUE
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The different values of some keys, in sort order, and which of them each row has."""
+
+    values: pl.DataFrame
+    index: pl.Series
+
+    @staticmethod
+    def of(frame: pl.DataFrame, keys: Sequence[str]) -> "Levels":
+        if not keys:
+            return Levels(pl.DataFrame(), pl.zeros(frame.height, pl.UInt32, eager=True))
+        columns = pl.DataFrame({f"key{i}": frame[key] for i, key in enumerate(keys)})
+        values = columns.unique().sort(columns.columns, nulls_last=True)
+        index = columns.join(values.with_row_index(), on=columns.columns, nulls_equal=True, maintain_order="left")[
+            "index"
+        ]
+        values.columns = list(keys)
+        return Levels(values, index)
+
+    def parts(self) -> list[tuple[str, ...]]:
+        """For each level, a label for each key."""
+        return list(zip(*(map(printable, labels(column)) for column in self.values), strict=True)) or [()]
+
+    def names(self, *, with_keys: bool = False) -> list[str]:
+        """A label for each level, and never the same for two."""
+        keys = [f"{printable(key)} = " if with_keys else "" for key in self.values.columns]
+        seen: dict[str, None] = {}
+        for parts in self.parts():
+            name = ", ".join(key + part for key, part in zip(keys, parts, strict=True))
+            while name in seen:
+                name += "′"
+            seen[name] = None
+        return list(seen)
+
+
+def measures_in(frame: pl.DataFrame, wanted: str | Iterable[str] | None = None) -> list[str]:
+    present: list[str] = frame["measure"].unique(maintain_order=True).to_list()
+    names = present if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+    for name in names:
+        check_choice("measure in this summary", name, present)
+    return names
+
+
+def title(measure: str, settings: Settings) -> str:
+    text, needs = CATALOGUE[measure].label, CATALOGUE[measure].needs
+    if CATALOGUE[measure].target == "level":
+        return f"{text} of {percent(settings.level)} intervals"
+    if measure in ("power", "rejection_rate"):
+        return f"{text} at α = {settings.size(measure):g}"
+    return f"{text}, against {printable(str(settings.ref))}" if "ref" in needs else text
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
+def printable(text: str) -> str:
+    """On one line, with no character that a terminal or a typesetter would obey."""
+    if text.isprintable():
+        return text
+    return "".join(" " if c.isspace() else c if unicodedata.category(c) != "Cc" else repr(c)[1:-1] for c in text)
