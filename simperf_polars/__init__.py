@@ -1,2 +1,51 @@
+"""Performance measures for simulation studies, with their Monte Carlo standard errors, as Polars expressions.
+
+Importing this package registers `.perf` on Polars expressions and frames.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from simperf_polars import frames as _frames  # noqa: F401 - registers frame.perf
+from simperf_polars._version import __version__
+from simperf_polars.analysis.planning import nsim_for, nsim_to_detect
+from simperf_polars.analysis.policy import DropBig
 from simperf_polars.errors import SimperfError, SimperfWarning
+from simperf_polars.io.reader import read
 from simperf_polars.namespace import perf
+from simperf_polars.results import Results, summarize
+from simperf_polars.summary import Summary
+
+__all__ = [
+    "DropBig",
+    "Results",
+    "SimperfError",
+    "SimperfWarning",
+    "Summary",
+    "__version__",
+    "compat",
+    "nsim_for",
+    "nsim_to_detect",
+    "perf",
+    "read",
+    "replay",
+    "sampling",
+    "simulate",
+    "summarize",
+]
+
+if _TYPE_CHECKING:
+    from simperf_polars import compat, sampling
+    from simperf_polars.runner.simulate import replay, simulate
+else:
+
+    def __getattr__(name: str) -> object:
+        """These load on first use, so that a summary does not wait for NumPy."""
+        if name in ("compat", "sampling"):
+            return _import_module(f"{__name__}.{name}")
+        if name in ("replay", "simulate"):
+            return getattr(_import_module(f"{__name__}.runner.simulate"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,26 @@
+"""The `simperf` command: parses flags, calls the library and prints."""
+
+import io
+import sys
+import warnings
+from typing import Any
+
+from simperf_polars.cli.commands import app
+from simperf_polars.errors import SimperfError, SimperfWarning
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console that lacks a symbol should still get its table
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", SimperfWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(prog_name="simperf")
+        except SimperfError as error:
+            print(f"simperf: error: {error}", file=sys.stderr)
+            sys.exit(2)
+
+
+def _show_warning(message: Warning | str, *ignored: Any, **also_ignored: Any) -> None:
+    print(f"simperf: warning: {message}", file=sys.stderr)

@@ -1,0 +1,44 @@
+"""Where a command's result goes: a file, or standard output."""
+
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import polars as pl
+from typer import Option
+
+from simperf_polars.errors import SimperfError, check_choice
+from simperf_polars.io.writer import ENCODERS, check_target
+from simperf_polars.report import export, tables
+
+_FORMATS = ("table", "csv", "json", "markdown", "latex", "html")
+Target = Annotated[
+    Path | None,
+    Option("--output", "-o", help=f"Write to a file: {' '.join(export.SUFFIXES)}.", metavar="FILE", show_default=False),
+]
+Format = Annotated[str, Option(help="What to print when there is no -o.", metavar="|".join(_FORMATS))]
+
+
+@dataclass(frozen=True)
+class Output:
+    target: Path | None
+    format: str
+
+    def check(self, inputs: Iterable[Path] = ()) -> None:
+        """Before the work, so that a slip does not cost the wait."""
+        check_choice("format", self.format, _FORMATS)
+        if self.target is not None:
+            suffix = check_target(self.target, export.SUFFIXES, inputs).suffix.lower()
+            if self.format != "table" and export.suffix_of(self.format) != suffix:
+                raise SimperfError(f"--format {self.format} is for printing; with -o, the extension picks the format.")
+
+    def show(self, frame: pl.DataFrame, layout: Callable[[], tables.Layout]) -> None:
+        if self.target is not None:
+            export.write(self.target.expanduser(), frame, layout)
+        elif self.format in ("csv", "json"):
+            sys.stdout.buffer.write(ENCODERS[f".{self.format}"](frame))
+            sys.stdout.buffer.flush()
+        else:
+            print(tables.render(layout(), "text" if self.format == "table" else self.format))
