@@ -70,7 +70,7 @@ def below_header(
     """The data: without empty rows, copies of the header, an index, or columns that have neither name nor values."""
     names = column_names(header, name)
     body = tidy(body)
-    wanted = {}
+    wanted: dict[str, pl.Series] = {}
     for column, given, called in zip(body, header, names, strict=True):
         is_count = _INDEX.fullmatch(given) and column.str.contains(r"^\d+$").all()
         if not (is_count and (not wanted or column.null_count() == len(column))):

@@ -118,7 +118,8 @@ def _body(records: Iterator[Record], name: str, layout: Layout) -> Iterator[Reco
                 yield line, [""]
         elif row != names:
             raise SimperfError(
-                f"{name}, row {line}: {len(row)} fields where the header has {width}, in {layout.separator.join(row)[:60]!r}. "
+                f"{name}, row {line}: {len(row)} fields where the header has {width}, "
+                f"in {layout.separator.join(row)[:60]!r}. "
                 "Is the file cut off, or a separator inside a value not quoted?"
             )
 

@@ -138,7 +138,10 @@ def _expand(source: str) -> list[File]:
 
 
 def _in_folder(folder: Path) -> list[File]:
-    read_manifest(folder)
+    if read_manifest(folder):  # so that a summary saved in the folder is not taken for replications
+        if not (parts := study_parts(folder)):
+            raise SimperfError(f"The study in {folder} has saved no rows yet.")
+        return [File(path) for path in parts]
     by_format: dict[str | None, list[Path]] = {}
     for path in sorted(folder.rglob("*")):
         hidden = any(part.startswith((".", "_", "~$")) and "=" not in part for part in path.relative_to(folder).parts)
@@ -152,6 +155,10 @@ def _in_folder(folder: Path) -> list[File]:
             f"Only the {formats[0]} files in {folder} are read, not {listing(ignored, 5)}. List the files to read all."
         )
     return [File(path) for path in by_format[formats[0]]]
+
+
+def study_parts(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("part-*.parquet") if path.stem.removeprefix("part-").isdigit())
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:

@@ -19,7 +19,8 @@ _DECODER = json.JSONDecoder(parse_float=_Literal, parse_int=_Literal, parse_cons
 
 def read_json(text: str, name: str) -> Cells:
     is_array = text.lstrip().startswith("[")
-    rows, records = [], []
+    rows: list[int] = []
+    records: list[Any] = []
     for number, line in enumerate([text] if is_array else re.split(r"\r\n|\r|\n", text), 1):
         if not line.strip():
             continue

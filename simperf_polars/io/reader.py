@@ -15,7 +15,7 @@ from simperf_polars.io.cells import Cells
 from simperf_polars.io.decoding import decode
 from simperf_polars.io.delimited import read_text
 from simperf_polars.io.excel import read_excel
-from simperf_polars.io.files import File, check_whole, find_files
+from simperf_polars.io.files import STUDY_MANIFEST, File, check_whole, find_files
 from simperf_polars.io.json_lines import read_json
 from simperf_polars.io.options import Options, ReadArguments
 from simperf_polars.io.statistical import from_pandas, read_r, read_stata
@@ -120,7 +120,10 @@ def _from_files(files: list[File], options: Options) -> Table:
     if untyped:
         check_whole(untyped[0] if len(untyped) == 1 else "This set of files", sum(file.size for file in untyped))
         tables.append(together(*interpret([_cells(file, options) for file in untyped], options), untyped))
-    return replace(stack(tables, options), paths=[absolute[file] for file in files if file.piped is None])
+    table = stack(tables, options)
+    if all((folder / STUDY_MANIFEST).exists() for folder in {path.parent for path in absolute.values()}):
+        table = replace(table, absent={})  # a part in which every fit failed has no outputs, and that is no slip
+    return replace(table, paths=[absolute[file] for file in files if file.piped is None])
 
 
 def _can_scan(file: File, kind: str) -> bool:

@@ -15,18 +15,12 @@ def read_stata(file: File) -> pl.DataFrame:
     """A value label stands in for its number. Every missing code, and empty text, is null."""
     pyreadstat = require("pyreadstat", "files")
     try:
-        frame: pl.DataFrame
-        frame, meta = pyreadstat.read_dta(io.BytesIO(file.content()), output_format="polars")
+        stored, meta = pyreadstat.read_dta(io.BytesIO(file.content()), output_format="polars")
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
         raise SimperfError(f"{file} is cut off, damaged or not a Stata file: {error}.") from error
     # Widened to Float64, a stored 0.1 would be the key 0.10000000149.
-    frame = frame.cast(
-        {
-            name: pl.Float32
-            for name, kind in meta.readstat_variable_types.items()
-            if kind == "float" and frame.schema[name].is_float()
-        }
-    )
+    singles = [name for name, kind in meta.readstat_variable_types.items() if kind == "float"]
+    frame: pl.DataFrame = stored.cast({name: pl.Float32 for name in singles if stored.schema[name].is_float()})
     frame = frame.with_columns(pl.col(pl.String).replace("", None))
     return frame.with_columns(_labelled(frame[name], labels) for name, labels in meta.variable_value_labels.items())
 

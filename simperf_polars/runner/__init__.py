@@ -1,0 +1,1 @@
+"""Running a study: seeds, scheduling and the store. Knows nothing of the analysis."""

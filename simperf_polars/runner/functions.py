@@ -1,0 +1,59 @@
+"""The user's functions, and what each one asks to be given."""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from simperf_polars.errors import SimperfError, listing
+
+_BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+
+
+@dataclass(frozen=True)
+class Function:
+    """`call` takes one argument by position, the generator or the data, and `wants` by name."""
+
+    call: Callable[..., Any]
+    wants: tuple[str, ...]
+
+    @staticmethod
+    def of(name: str, call: Any, first: str, factors: Collection[str], extras: Collection[str] = ()) -> "Function":
+        if not callable(call):
+            raise SimperfError(f"{name} must be a function, not {call!r}.")
+        try:
+            parameters = list(inspect.signature(call).parameters.values())
+        except (TypeError, ValueError):  # a built-in
+            return Function(call, ())
+        if not parameters or (first == "rng" and parameters[0].name in factors):
+            raise SimperfError(f"The first argument of {name} must be {first}.")
+        named = [parameter for parameter in parameters[1:] if parameter.kind in _BY_NAME]
+        offered = [*factors, *extras]
+        if unknown := [p.name for p in named if p.name not in offered and p.default is p.empty]:
+            raise SimperfError(f"{name} asks for {listing(unknown)}, but can have only {listing([first, *offered])}.")
+        wants = [parameter.name for parameter in named if parameter.name in offered]
+        if parameters[-1].kind is inspect.Parameter.VAR_KEYWORD:
+            wants += [factor for factor in factors if factor not in (*wants, parameters[0].name)]
+        return Function(call, tuple(wants))
+
+    def arguments(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: values[name] for name in self.wants if name in values}
+
+    def fingerprint(self) -> str | None:
+        """Changes when the function's own source does. It cannot see the code that the function calls."""
+        try:
+            return hashlib.sha256("".join(inspect.getsource(self.call).split()).encode()).hexdigest()[:16]
+        except (OSError, TypeError):
+            return None
+
+
+def as_methods(methods: Any, factors: Collection[str], extras: Collection[str]) -> dict[str, Function]:
+    if not isinstance(methods, Mapping):
+        calls = list(methods) if isinstance(methods, list | tuple) else [methods]
+        methods = {getattr(getattr(call, "func", call), "__name__", "method"): call for call in calls}
+        if len(methods) < len(calls):
+            raise SimperfError("Two methods have the same name: give a dict of names and functions.")
+    if not methods or not all(isinstance(name, str) for name in methods):
+        raise SimperfError("methods must be a function, or a dict of names (as text) and functions.")
+    return {name: Function.of(f"method {name!r}", call, "the data", factors, extras) for name, call in methods.items()}
