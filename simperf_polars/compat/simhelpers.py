@@ -1,0 +1,176 @@
+"""simhelpers' `calc_*` functions. `data` is any source that `Results` takes, and `by` gives a row for each group."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from simperf_polars.analysis import screening
+from simperf_polars.analysis.study import Study
+from simperf_polars.analysis.summarize import SIZE, review
+from simperf_polars.errors import SimperfError, check_choice, check_probability
+from simperf_polars.measures import outliers
+from simperf_polars.measures.catalogue import CATALOGUE
+from simperf_polars.measures.inputs import Inputs
+from simperf_polars.measures.sample import Sample
+from simperf_polars.measures.statistic import Statistic, mean_of, rate_of
+from simperf_polars.measures.usable import Data
+from simperf_polars.results import Keys, Results
+
+Criteria = str | Iterable[str] | None
+Figures = dict[str, pl.Expr]
+
+# Each criterion's output column, and our measure.
+_ABSOLUTE = {
+    "bias": ("bias", "bias"),
+    "variance": ("var", "variance"),
+    "stddev": ("stddev", "empse"),
+    "mse": ("mse", "mse"),
+    "rmse": ("rmse", "rmse"),
+}
+_RELATIVE = {
+    "relative bias": ("rel_bias", "bias_ratio"),
+    "relative mse": ("rel_mse", "rel_mse"),
+    "relative rmse": ("rel_rmse", "rel_rmse"),
+}
+_RELATIVE_VAR = {
+    "relative bias": ("rel_bias_var", "var_ratio"),
+    "relative mse": ("rel_mse_var", "var_rel_mse"),
+    "relative rmse": ("rel_rmse_var", "var_rel_rmse"),
+}
+
+
+def calc_absolute(
+    data: Any, estimates: Data, true_param: Data, criteria: Criteria = None, winz: float = math.inf, *, by: Keys = None
+) -> pl.DataFrame:
+    """The criteria are "bias", "variance", "stddev", "mse" and "rmse"; by default, all."""
+    return _accuracy(Results(data, estimate=estimates, true=true_param, by=by), "K_absolute", _ABSOLUTE, criteria, winz)
+
+
+def calc_relative(
+    data: Any, estimates: Data, true_param: Data, criteria: Criteria = None, winz: float = math.inf, *, by: Keys = None
+) -> pl.DataFrame:
+    """The criteria are "relative bias" (1 is unbiased), "relative mse" and "relative rmse"; by default, all."""
+    return _accuracy(Results(data, estimate=estimates, true=true_param, by=by), "K_relative", _RELATIVE, criteria, winz)
+
+
+def calc_relative_var(
+    data: Any,
+    estimates: Data,
+    var_estimates: Data,
+    criteria: Criteria = None,
+    winz: float = math.inf,
+    var_winz: float | None = None,
+    *,
+    by: Keys = None,
+) -> pl.DataFrame:
+    """The criteria of `calc_relative`, for a variance estimator. `var_winz` is `winz` by default."""
+    results = Results(data, estimate=estimates, var=var_estimates, by=by)
+    x = _inputs(results)
+    t, t_share = _winsorized(x.estimate.alongside(x.variance), winz, "est_winsor_pct")
+    v, v_share = _winsorized(x.variance, winz if var_winz is None else var_winz, "var_winsor_pct")
+    figures = _measures(replace(x, columns={"estimate": t.values, "var": v.values}), _RELATIVE_VAR, criteria)
+    return _table(results, {"K_relvar": _count(v), **t_share, **v_share, **figures})
+
+
+def calc_rejection(
+    data: Any, p_values: Data, alpha: float | Sequence[float] = 0.05, format: str = "wide", *, by: Keys = None
+) -> pl.DataFrame:
+    """The share with p < alpha. Several alphas give more columns or, if `format` is "long", more rows."""
+    check_choice("format", format, ["wide", "long"])
+    alphas = list(dict.fromkeys(alpha)) if isinstance(alpha, Iterable) and not isinstance(alpha, str) else [alpha]
+    if not alphas:
+        raise SimperfError("alpha is empty: give at least one level.")
+    for level in alphas:
+        check_probability("alpha", level)
+    results = Results(data, p_value=p_values, by=by)
+    x, build = _inputs(results), CATALOGUE["rejection_rate"].build
+    rates = {float(a): _with_mcse("rej_rate", build(replace(x, alpha=a, inclusive=False))) for a in alphas}
+    count, columns = {"K_rejection": _count(x.p_value)}, ("rej_rate", "rej_rate_mcse")
+    if format == "long":
+        lists = {column: pl.concat_list(rate[column] for rate in rates.values()) for column in columns}
+        return _table(results, {**count, "alpha": pl.lit(list(rates)), **lists}).explode("alpha", *columns)
+    places = max(len(f"{Decimal(repr(a)):f}") - 2 for a in rates)
+    endings = {a: f"_{a:.{places}f}".replace("0.", "", 1) if len(rates) > 1 else "" for a in rates}
+    return _table(results, count | {column + endings[a]: rates[a][column] for column in columns for a in rates})
+
+
+def calc_coverage(
+    data: Any,
+    lower_bound: Data,
+    upper_bound: Data,
+    true_param: Data,
+    criteria: Criteria = None,
+    winz: float = math.inf,
+    *,
+    by: Keys = None,
+) -> pl.DataFrame:
+    """The criteria are "coverage" and "width"; by default, both. `winz` applies to the widths."""
+    results = Results(data, lower=lower_bound, upper=upper_bound, true=true_param, by=by)
+    x = _inputs(results)
+    width, share = _winsorized(x.interval().width().alongside(x.true), winz, "width_winsor_pct")
+    statistics = {"coverage": CATALOGUE["coverage"].build(x), "width": replace(mean_of(width), may_be_infinite=True)}
+    figures = {"K_coverage": _count(width), **share}
+    for name in _chosen(criteria, list(statistics)):
+        figures |= _with_mcse(name, statistics[name])
+    return _table(results, figures)
+
+
+def _accuracy(
+    results: Results, count: str, known: Mapping[str, tuple[str, str]], criteria: Criteria, winz: float
+) -> pl.DataFrame:
+    x = _inputs(results)
+    t, share = _winsorized(x.estimate.alongside(x.true), winz, "winsor_pct")
+    figures = _measures(replace(x, columns={**x.columns, "estimate": t.values}), known, criteria)
+    return _table(results, {count: _count(t), **share, **figures})
+
+
+def _inputs(results: Results) -> Inputs:
+    return results._source.study.inputs()
+
+
+def _count(sample: Sample) -> pl.Expr:
+    return sample.count().cast(pl.Int64)
+
+
+def _chosen(criteria: Criteria, known: Sequence[str]) -> list[str]:
+    asked = known if criteria is None else [criteria] if isinstance(criteria, str) else list(criteria)
+    for name in asked:
+        check_choice("criterion", name, known)
+    return [name for name in known if name in asked]
+
+
+def _measures(x: Inputs, known: Mapping[str, tuple[str, str]], criteria: Criteria) -> Figures:
+    figures: Figures = {}
+    for column, measure in map(known.__getitem__, _chosen(criteria, list(known))):
+        figures |= _with_mcse(column, CATALOGUE[measure].build(x))
+    return figures
+
+
+def _with_mcse(column: str, statistic: Statistic) -> Figures:
+    return {column: statistic.value(), f"{column}_mcse": statistic.mcse("simhelpers")}
+
+
+def _winsorized(x: Sample, fence: float, column: str) -> tuple[Sample, Figures]:
+    """The clipped values, and the share that clipping changed."""
+    if fence == math.inf:
+        return x, {}
+    clipped = replace(x, raw=outliers.winsorize(x.values, fence))
+    return clipped, _with_mcse(column, rate_of(clipped.combine(pl.Expr.ne, x)))
+
+
+def _table(results: Results, figures: Figures) -> pl.DataFrame:
+    def query(study: Study) -> pl.DataFrame:
+        rows = screening.screen(study, study.rows)
+        outputs = figures | {SIZE: pl.len(), **{name: pl.sum(name) for name in screening.tally_columns(rows)}}
+        keys = study.keys
+        groups = (
+            rows.group_by(keys).agg(**outputs).sort(keys, nulls_last=True) if keys else rows.select(**outputs)
+        ).collect()
+        review(study, groups)
+        return groups.select(*keys, *figures).rename(study.public(figures))
+
+    return results._source.run(query)
