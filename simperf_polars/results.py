@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -12,7 +13,7 @@ from simperf_polars.analysis.columns import as_names
 from simperf_polars.analysis.policy import DropBig, Missing, Policy
 from simperf_polars.analysis.settings import Settings
 from simperf_polars.analysis.study import Study, bind
-from simperf_polars.errors import require
+from simperf_polars.errors import SimperfError, SimperfWarning, require
 from simperf_polars.io.options import Options, ReadArguments
 from simperf_polars.io.table import Table
 from simperf_polars.io.writer import PathLike, check_target, write_whole
@@ -166,10 +167,19 @@ class Results:
         target = check_target(path, (".html", ".htm"), self._source.paths)
         for module in ("altair", "great_tables", "vl_convert"):
             require(module, "report")
-        from simperf_polars.report.page import page
+        from simperf_polars.report.page import Contents, page
 
-        asked = summaries.request(self._source.study, measures, mcse, mc_level)
-        write_whole(target, self._source.run(lambda study: page(title, study, asked)).encode())
+        summary = self.summarize(["missing_rate", *as_names("measures", measures)], mcse, mc_level)
+        comparison: tuple[pl.DataFrame, Settings] | str = ""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SimperfWarning)  # the summary has warned of these rows
+            if summary.frame.select(pl.selectors.by_name(summary._settings.method)).unique().height > 1:
+                try:
+                    comparison = self._comparison(None, None)
+                except SimperfError as error:
+                    comparison = f"The methods are not compared. {error}"
+            contents = Contents(summary.frame, summary._settings, self.diagnose(), comparison, self.plot)
+            write_whole(target, page(title, contents).encode())
 
 
 def summarize(

@@ -75,13 +75,13 @@ def _extremes(study: Study, g: Group) -> Findings:
             yield (
                 f"extreme_{what.lower()}s",
                 f"{counted(count, f'extreme {what}')}, more than {spreads} interquartile ranges from the median, may "
-                "dominate the means. Check those fits for convergence; DropBig or winsorize shows how much they matter.",
+                "dominate the means. Check those fits for convergence; DropBig or winsorize shows their weight.",
             )
 
 
 def _truth(study: Study, g: Group) -> Findings:
     least, most = g.get("least truth"), g.get("most truth")
-    if least is not None and not math.isclose(least, most, rel_tol=1e-6):
+    if least is not None and most is not None and not math.isclose(least, most, rel_tol=1e-6):
         yield (
             "varying_truth",
             f"The truth varies within the group, from {least:.4g} to {most:.4g}, which inflates the empirical SE. "
@@ -153,7 +153,8 @@ def _tests(study: Study, g: Group) -> Findings:
         if side > 0:
             yield (
                 "anticonservative_test",
-                f"{stated}, above {size * 100:g}%: it is anti-conservative. Do not compare its power with a valid test's.",
+                f"{stated}, above {size * 100:g}%: it is anti-conservative. "
+                "Do not compare its power with a valid test's.",
             )
         elif side < 0:
             yield (

@@ -38,7 +38,7 @@ def gather(study: Study) -> pl.DataFrame:
 
 def _structure(study: Study, rows: pl.LazyFrame) -> pl.DataFrame:
     """What the rows look like: their ids, their extremes and their truths."""
-    x, scenario = study.inputs(), study.by or [pl.lit(0)]
+    x, scenario = study.inputs(), study.by or pl.lit(0)
     facts: dict[str, pl.Expr] = {key: pl.first(key) for key in study.by}
     if "estimate" in study.data:
         facts |= {name: flag.sum() for name, flag in screening.extremes(study, Policy(dropbig=DropBig())).items()}

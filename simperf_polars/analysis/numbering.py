@@ -24,7 +24,9 @@ class Ids:
         column = column.to_physical()
         if not column.dtype.is_integer() or column.has_nulls():
             column = (
-                column.rank("dense").fill_null(0) if column.dtype != pl.Null else pl.zeros(len(column), int, eager=True)
+                column.rank("dense").fill_null(0)
+                if column.dtype != pl.Null
+                else pl.zeros(len(column), pl.UInt32, eager=True)
             )
         low, high = column.to_frame("x").select(low=pl.min("x"), high=pl.max("x")).row(0)
         if high - low >= _SLACK * len(column):

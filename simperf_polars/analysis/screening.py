@@ -75,7 +75,7 @@ def _fall_back(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
 
 def _extremes(study: Study) -> dict[str, pl.Expr]:
     assert study.policy.dropbig is not None
-    within = [GROUP] if study.within == study.keys else study.within or [pl.lit(0)]
+    within = [GROUP] if study.within == study.keys else study.within or pl.lit(0)
     return {reason: flag.over(within) for reason, flag in extremes(study, study.policy).items()}
 
 

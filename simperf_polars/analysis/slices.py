@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import as_completed
+from concurrent.futures import Future, as_completed
 from dataclasses import replace
 from typing import Any
 
@@ -45,7 +45,7 @@ def _on_cluster(study: Study, task: Task, executor: Any) -> pl.DataFrame:
     pool, workers = as_pool(executor)
     groups = pool.submit(_survey, study).result()
     size = min(limits.SLICE_ROWS.value, math.ceil(groups["len"].sum() / workers))
-    futures = [pool.submit(task, piece) for piece in _split(study, groups, size)]
+    futures: list[Future[pl.DataFrame]] = [pool.submit(task, piece) for piece in _split(study, groups, size)]
     try:
         with progress("slices", len(futures)) as update:
             for future in as_completed(futures):
@@ -85,10 +85,10 @@ def _split(study: Study, groups: pl.DataFrame, size: int) -> list[Study]:
         filled += rows
     methods = groups.select(study.method).unique() if study.method else None
     pieces = (scenarios[start:end].select(keys) for start, end in zip(starts, [*starts[1:], None], strict=True))
-    return [replace(study, rows=_only(study.rows, piece, scenarios), methods=methods) for piece in pieces]
+    return [replace(study, rows=only(study.rows, piece, scenarios), methods=methods) for piece in pieces]
 
 
-def _only(rows: pl.LazyFrame, wanted: pl.DataFrame, scenarios: pl.DataFrame) -> pl.LazyFrame:
+def only(rows: pl.LazyFrame, wanted: pl.DataFrame, scenarios: pl.DataFrame) -> pl.LazyFrame:
     """A range on each key lets Polars skip files and row groups; a join finishes the job where ranges cannot."""
     ranges = [pl.lit(True)]
     for column in wanted:

@@ -56,18 +56,18 @@ def lazy_table(study: Study, asked: Request) -> pl.LazyFrame:
     query = _one_pass(study, asked)
     if query is None:
         shape = {name: dtype for name, dtype in study.rows.collect_schema().items() if name in study.keys}
-        schema = long_table(study, asked, pl.LazyFrame(schema=shape | _result_types(asked))).collect_schema()
+        schema = long_table(study, asked, pl.LazyFrame(schema={**shape, **_result_types(asked)})).collect_schema()
         return pl.defer(lambda: table(study, asked)[0], schema=schema)
 
     def check(batch: pl.DataFrame) -> pl.DataFrame:
-        review(study, batch.explode(pl.all(), empty_as_null=False))
+        review(study, batch.explode(batch.columns, empty_as_null=False))
         return batch
 
     # As one row of lists, all the groups reach the check together and the plan stays in the streaming engine.
     checked = query.select(pl.all().implode()).map_batches(
         check, streamable=True, predicate_pushdown=False, projection_pushdown=False, slice_pushdown=False
     )
-    return long_table(study, asked, checked.explode(pl.all()))
+    return long_table(study, asked, checked.explode(pl.selectors.all()))
 
 
 def table(study: Study, asked: Request, executor: Any = None) -> tuple[pl.DataFrame, Settings]:
@@ -80,7 +80,7 @@ def table(study: Study, asked: Request, executor: Any = None) -> tuple[pl.DataFr
 def wide_table(long: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     """Every group of the long table has every measure, in the same order."""
     names = long["measure"].unique(maintain_order=True).to_list()
-    figures = {}
+    figures: dict[str, pl.Series] = {}
     for i, name in enumerate(names):
         rows = long.gather_every(len(names), i)
         figures |= {name: rows["nsim"]} if name == "nsim" else {name: rows["value"], f"{name}_mcse": rows["mcse"]}
@@ -137,7 +137,7 @@ def long_table(study: Study, asked: Request, groups: pl.LazyFrame) -> pl.LazyFra
 
 
 def statistics(inputs: Inputs, measures: Iterable[str], formula: str) -> dict[str, pl.Expr]:
-    outputs = {}
+    outputs: dict[str, pl.Expr] = {}
     for name in measures:
         statistic = CATALOGUE[name].build(inputs)
         outputs |= {

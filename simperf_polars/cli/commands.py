@@ -97,7 +97,7 @@ def diagnose(opened: Opener, output: Target = None, format: Format = "table") ->
     paragraphs = []
     for index, found in groupby(zip(groups.index, findings["check"], findings["message"], strict=True), lambda f: f[0]):
         items = (
-            textwrap.fill(f"  {check}: {printable(message)}", width, subsequent_indent="    ")
+            textwrap.fill(f"  {check}: {printable(message)}", width, subsequent_indent="    ", break_on_hyphens=False)
             for _, check, message in found
         )
         paragraphs.append("\n".join([textwrap.fill(names[index] or "All rows", width), *items]))
@@ -137,7 +137,7 @@ def plan(
     out = Output(output, format)
     out.check([pilot] if pilot else [])
     if pilot is not None:
-        targets = numbers("--target", target or []) | ({measure: mcse} if measure else {})
+        targets: dict[str, Any] = numbers("--target", target or []) | ({measure: mcse} if measure else {})
         needed = Summary.read(pilot).nsim_needed(**targets)
         out.show(needed, lambda: tables.of_frame(needed, needed.width - 4))
         return

@@ -84,8 +84,8 @@ def _results(files: list[str], dropbig: bool, **flags: Any) -> Results:
         values = [value if role in ("estimate", "p_value") else _number_or_name(value) for value in given[role]]
         given[role] = values[0] if len(values) == 1 else values
     for name in given.keys() & {"ref", "fallback"}:  # one method's label may hold a comma
-        values = split(given[name]) if len(given[name]) < len(given.get("method", ())) else given[name]
-        given[name] = values[0] if len(values) == 1 else values
+        parts = split(given[name]) if len(given[name]) < len(given.get("method", ())) else given[name]
+        given[name] = parts[0] if len(parts) == 1 else parts
     rule = {name.removeprefix("dropbig_"): given.pop(name) for name in list(given) if name.startswith("dropbig_")}
     if given.get("separator") in ("tab", r"\t"):
         given["separator"] = "\t"

@@ -2,6 +2,7 @@
 
 from functools import cache
 from statistics import NormalDist
+from typing import Any
 
 import polars as pl
 
@@ -42,15 +43,14 @@ def _coefficients(alpha: float) -> tuple[float, ...]:
     """
     import numpy as np
     from numpy.polynomial import chebyshev
-    from numpy.typing import NDArray
     from scipy.special import betaln, stdtrit
 
-    def h(x: NDArray[np.float64]) -> NDArray[np.float64]:
+    def h(x: Any) -> Any:
         df = (1 + x) / (1 - x)
         # Near df = 0 the quantile overflows, and the tail's leading term is exact.
         far_tail = np.log(2) - (np.log(alpha * df / 2) + betaln(df / 2, 0.5)) / df
         angle = np.where(far_tail > 20, far_tail, np.arcsinh(-stdtrit(df, alpha / 2) / np.sqrt(df)))
-        return np.asarray(angle * df / np.sqrt(df + 1))
+        return angle * df / np.sqrt(df + 1)
 
     series = chebyshev.chebtrim(chebyshev.chebinterpolate(h, _MAX_DEGREE), _TOLERANCE)
     return tuple(float(coefficient) for coefficient in chebyshev.cheb2poly(series)[::-1])

@@ -60,7 +60,13 @@ def title(measure: str, settings: Settings) -> str:
         return f"{text} of {percent(settings.level)} intervals"
     if measure in ("power", "rejection_rate"):
         return f"{text} at α = {settings.size(measure):g}"
-    return f"{text}, against {printable(str(settings.ref))}" if "ref" in needs else text
+    return f"{text}, against {reference(settings)}" if "ref" in needs else text
+
+
+def reference(settings: Settings) -> str:
+    """A method that is called by a number needs its column's name, to read as a name."""
+    name = str(settings.ref)
+    return printable(f"{settings.method[0]} {name}" if name.replace(".", "").isdigit() else name)
 
 
 def percent(share: float) -> str:

@@ -8,7 +8,7 @@ import polars as pl
 from simperf_polars.analysis.settings import Settings, labels
 from simperf_polars.errors import counted
 from simperf_polars.measures.catalogue import CATALOGUE
-from simperf_polars.report.naming import Levels, measures_in, percent, printable, title
+from simperf_polars.report.naming import Levels, measures_in, percent, printable, reference, title
 from simperf_polars.report.rounding import ABSENT, formatter
 from simperf_polars.report.tables.layout import Block, Cell, Layout, Row
 
@@ -24,7 +24,7 @@ def of_summary(
     mark: bool = False,
     most: int | None = None,
 ) -> Layout:
-    """Methods are columns, scenarios are rows, and each measure is a block. Whole scenarios past `most` cells are cut."""
+    """Methods are columns, scenarios are rows, and each measure is a block. Scenarios past `most` cells are cut."""
     names = sorted(measures_in(frame, measures), key=lambda name: name != "missing_rate")
     frame, cut = _first_scenarios(frame.filter(pl.col("measure").is_in(names)), settings, most)
     scenarios, methods = Levels.of(frame, settings.by), Levels.of(frame, settings.method)
@@ -73,7 +73,8 @@ def _first_scenarios(frame: pl.DataFrame, settings: Settings, most: int | None) 
 
 def _figure(record: Record, target: float | None, limits: bool) -> Cell:
     write = formatter(record["measure"], record["value"], record["mcse"], record["nsim"])
-    if record["mcse"] is None:
+    is_reference = record["mcse"] == 0 and "ref" in CATALOGUE[record["measure"]].needs
+    if record["mcse"] is None or is_reference:
         return Cell(write(record["value"]))
     low, high = record["mc_lower"], record["mc_upper"]
     off_target = target is not None and not low <= target <= high
@@ -108,7 +109,7 @@ def of_comparison(frame: pl.DataFrame, settings: Settings, most: int | None = No
     ]
     errors = "paired" if settings.rep else "unpaired"
     notes = [
-        f"Each difference is the method minus the reference, {printable(str(settings.ref))}, with its {errors} Monte "
+        f"Each difference is the method minus the reference, {reference(settings)}, with its {errors} Monte "
         "Carlo standard error (MCSE) in parentheses. A difference within 2 MCSEs is not distinguishable; one that "
         "brings the method no more than the threshold nearer to or further from the ideal is practically equivalent."
     ]

@@ -70,4 +70,5 @@ def _figure(cell: Cell, tail_width: int) -> str:
     text, tail = (escape(part.replace("-", "−")) for part in (cell.text, cell.tail))
     if not tail_width:
         return text
-    return f'<nobr>{text} <small style="display:inline-block;min-width:{tail_width}ch;text-align:left">{tail}</small></nobr>'
+    style = f"display:inline-block;min-width:{tail_width}ch;text-align:left"
+    return f'<nobr>{text} <small style="{style}">{tail}</small></nobr>'

@@ -10,8 +10,14 @@ _PAGE_CHARACTERS, _PAGE_LINES = 80, 38
 _COMMANDS = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*`"},  # these would join a line break or a ligature
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", '"': r'\texttt{"}', "–": "--"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "|": r"\textbar{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    '"': r'\texttt{"}',
+    "–": "--",
 }
 _SYMBOLS = {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx", "∞": r"\infty", "√": r"\surd", "−": "-", "′": "'"}
 _DRAWN_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧος", [*"ABEZHIKMNOPTXo", r"\varsigma"], strict=True))
@@ -88,5 +94,6 @@ def _character(character: str) -> str:
         letter = greek[2].lower().replace("lamda", "lambda")
         return f"$\\{letter if greek[1] == 'SMALL' else letter.title()}$"
     if "SUBSCRIPT" in name or "SUPERSCRIPT" in name:
-        return rf"\text{'sub' if 'SUBSCRIPT' in name else 'super'}script{{{_escaped(unicodedata.normalize('NFKC', character))}}}"
+        plain = _escaped(unicodedata.normalize("NFKC", character))
+        return rf"\text{'sub' if 'SUBSCRIPT' in name else 'super'}script{{{plain}}}"
     return character

@@ -1,0 +1,95 @@
+"""A paragraph on how the figures were computed, for a paper's methods section."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from simperf_polars.analysis.settings import Settings
+from simperf_polars.errors import counted
+from simperf_polars.measures.catalogue import CATALOGUE
+from simperf_polars.report.naming import Levels, measures_in, percent, reference
+
+_FORMULAS = {
+    "standard": "the formulas of Morris, White and Crowther (2019, Statistics in Medicine 38:2074–2102), or the delta "
+    "method where they give none",
+    "robust": "the delta method, with no assumption that the estimates are normal",
+    "jackknife": "the leave-one-out jackknife",
+    "simhelpers": "the formulas of the R package simhelpers",
+}
+_ROWS = {
+    "measure": "Each measure used the replications in which its own inputs were available.",
+    "row": "A fit was used only if all its outputs were available.",
+    "rep": "A replication was used only if every method gave all its outputs.",
+}
+_SPREADS = {"iqr": "interquartile ranges from the median", "sd": "standard deviations from the mean"}
+
+
+def methods_paragraph(frame: pl.DataFrame, settings: Settings, failures: pl.DataFrame) -> str:
+    """`failures` holds the summary's rows for missing_rate."""
+    names = [name for name in measures_in(frame) if name not in ("missing_rate", "nsim")]
+    scenarios, methods = (Levels.of(frame, keys).index.n_unique() for keys in (settings.by, settings.method))
+    failed, rows = failures.select((pl.col("value") * pl.col("nsim")).sum().round(), pl.sum("nsim")).row(0)
+    used = frame.filter(pl.col("measure").is_in(names))["nsim"]
+    sentences = [
+        f"We evaluated {counted(methods, 'method')} in {counted(scenarios, 'scenario')}, with "
+        f"{span(failures['nsim'])} replications of each.",
+        f"Of {rows:,} fits, {failed:,.0f} failed or were left out." if failed else "No fit failed.",
+        *_policies(settings),
+    ]
+    if names:
+        sentences.append(
+            f"We estimated {_joined([_in_a_sentence(CATALOGUE[name].label) for name in names])}, "
+            f"each from {span(used)} replications (nsim)."
+        )
+    sentences += _conventions(names, settings)
+    sentences.append(f"Monte Carlo standard errors follow {_FORMULAS[settings.mcse]}.")
+    if any("median" in name for name in names):
+        sentences.append("For medians they come from order statistics (McKean and Schrader 1984).")
+    sentences.append(f"We used {_joined([f'{name} {version}' for name, version in settings.versions.items()])}.")
+    return " ".join(sentences)
+
+
+def span(counts: pl.Series) -> str:
+    return " to ".join(dict.fromkeys(f"{count:,}" for count in counts.sort().gather([0, -1])))
+
+
+def _policies(settings: Settings) -> list[str]:
+    policy, sentences = settings.policy, []
+    if policy["fallback"] is not None:
+        sentences.append(f"A failed fit was replaced by that of {policy['fallback']} in the same replication.")
+    if rule := policy["dropbig"]:
+        far = f"more than {rule['max']:g} {_SPREADS['iqr' if rule['rule'] == 'iqr' else 'sd']}"
+        se = f"more than {rule['semax']:g} {_SPREADS.get(rule['rule'], 'times the mean')}"
+        also = f", or its standard error was {se}" * bool({"se", "var"} & settings.roles.keys())
+        sentences.append(f"A fit was left out if its estimate was {far}{also}.")
+    sentences.append(_ROWS[policy["missing"]])
+    if policy["winsorize"] is not None:
+        sentences.append(
+            f"Estimates were winsorized at {policy['winsorize']:g} interquartile ranges past the quartiles."
+        )
+    return sentences
+
+
+def _conventions(names: Sequence[str], settings: Settings) -> list[str]:
+    needs, sentences = {need for name in names for need in CATALOGUE[name].needs}, []
+    if "interval" in needs:
+        critical = "Student's t" if "df" in settings.roles else "normal"
+        kind = (
+            "the methods' own"
+            if {"lower", "upper"} & settings.roles.keys()
+            else f"Wald intervals with {critical} critical values"
+        )
+        sentences.append(f"The {percent(settings.level)} confidence intervals were {kind}.")
+    if sizes := dict.fromkeys(f"{settings.size(name):g}" for name in ("power", "rejection_rate") if name in names):
+        sentences.append(f"Tests were at α = {_joined(list(sizes))}.")
+    if "ref" in needs:
+        sentences.append(f"The reference method was {reference(settings)}.")
+    return sentences
+
+
+def _in_a_sentence(label: str) -> str:
+    return label if label[:2].isupper() else label[0].lower() + label[1:]
+
+
+def _joined(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
