@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 from simperf_polars.errors import SimperfError, check_choice
@@ -48,7 +48,7 @@ class Options:
             check_choice("argument", name, ReadArguments.__annotations__)
         words = arguments.get("missing_values") or ()
         missing = (words,) if isinstance(words, str) else tuple(map(str, words))
-        return Options(**{**arguments, "missing_values": missing}, keys=keys)
+        return replace(Options(**arguments, keys=keys), missing_values=missing)
 
     def is_key(self, column: str) -> bool:
         return column.casefold() in (key.casefold() for key in self.keys)

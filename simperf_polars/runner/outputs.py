@@ -61,7 +61,7 @@ def _single(method: str, name: str, value: Any) -> Any:
 
 def block_columns(method: str, row: Row, size: int, kept: slice) -> Columns:
     """A vectorised method gives a value for each replication of the block, or one for all of them."""
-    columns = {}
+    columns: Columns = {}
     for name, value in row.items():
         array = np.asarray(value)
         if array.shape not in ((), (size,)):

@@ -1,0 +1,112 @@
+"""A real Dask cluster and a real S3 server, both on loopback."""
+
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import boto3
+import polars as pl
+import pytest
+from distributed import Client, LocalCluster
+from moto.server import ThreadedMotoServer
+from polars.testing import assert_frame_equal
+
+import simperf_polars as sp
+from tests.studies import FORMULAS, ROLES, methods_study
+from tests.test_runner import run
+
+# Sockets that Dask and the S3 server leave to the garbage collector.
+pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    path = tmp_path_factory.mktemp("study")
+    rows = methods_study(scenarios=range(6)).with_columns(pl.when(pl.int_range(pl.len()) % 37 > 0).then("est"))
+    rows.with_columns(p=pl.col("est").abs() % 1).write_parquet(path, partition_by="n")
+    return path
+
+
+@pytest.mark.parametrize("mcse", FORMULAS)
+def test_the_same_table_for_every_measure(mcse, client, folder):
+    results = sp.Results(folder, **ROLES, p_value="p")
+    assert_frame_equal(results.summarize("all", mcse, executor=client).frame, results.summarize("all", mcse).frame)
+
+
+def test_policies_and_errors_reach_the_user(client, folder):
+    results = sp.Results(folder, **ROLES, missing="rep", winsorize=1)
+    with pytest.warns(sp.SimperfWarning, match="winsorized") as warned:
+        assert_frame_equal(results.summarize(executor=client).frame, results.summarize().frame)
+    assert str(warned[0].message) == str(warned[1].message)
+    with pytest.raises(sp.SimperfError, match="not one of the methods"):
+        sp.summarize(folder, **ROLES, ref="z", executor=client)
+
+
+def test_rows_are_read_only_by_the_workers(client, folder):
+    def elsewhere(column, here=os.getpid()):  # noqa: B008
+        assert os.getpid() != here
+        return column
+
+    rows = sp.read(folder).with_columns(pl.col("est").map_batches(elsewhere, pl.Float64, is_elementwise=True))
+    assert_frame_equal(sp.summarize(rows, **ROLES, executor=client).frame, sp.summarize(folder, **ROLES).frame)
+
+
+def test_a_worker_killed_midway(client, folder, tmp_path):
+    marker = tmp_path / "killed"
+
+    def fatal(n):
+        if 4 in n and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return n * 0.0
+
+    rows = sp.read(folder).with_columns(pl.col("est") + pl.col("n").map_batches(fatal, pl.Float64, is_elementwise=True))
+    assert_frame_equal(sp.summarize(rows, **ROLES, executor=client).frame, sp.summarize(folder, **ROLES).frame)
+    assert marker.exists()
+    while len(client.nthreads()) < 2:
+        time.sleep(0.1)
+
+
+def test_the_scheduler_flag(client, folder, simperf):
+    flags = ["summarize", folder, *"--estimate est --true 1 --method method --by n --rep rep".split()]
+    assert simperf(*flags, "--scheduler", client.scheduler.address)[:2] == (0, simperf(*flags)[1])
+
+
+def test_a_study_runs_on_the_cluster(client, tmp_path):
+    assert_frame_equal(run(reps=200, executor=client, out=tmp_path), run(reps=200), check_exact=True)
+
+
+def test_rows_in_memory_stay_here():
+    with ThreadPoolExecutor(2) as pool, pytest.warns(sp.SimperfWarning, match="executor is not used"):
+        sp.summarize(methods_study(), **ROLES, executor=pool)
+
+
+def test_an_object_store(client, folder, simperf, monkeypatch):
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    try:
+        endpoint = "http://{}:{}".format(*server.get_host_and_port())
+        keys = {"aws_access_key_id": "test", "aws_secret_access_key": "test"}
+        s3 = boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1", **keys)
+        s3.create_bucket(Bucket="study")
+        for path in folder.rglob("*.parquet"):
+            s3.put_object(Bucket="study", Key=f"runs/{path.relative_to(folder)}", Body=path.read_bytes())
+        options = {**keys, "aws_endpoint_url": endpoint, "aws_region": "us-east-1", "aws_allow_http": "true"}
+        expected = sp.summarize(folder, **ROLES).frame
+        for url, executor in (("s3://study/runs/", None), ("s3://study/runs/**/*.parquet", client)):
+            assert_frame_equal(sp.summarize(url, **ROLES, storage_options=options, executor=executor).frame, expected)
+        flags = [f"--storage-options={key}={value}" for key, value in options.items()]
+        assert simperf("summarize", "s3://study/runs/", "--estimate", "est", *flags)[0] == 0
+        status, _, errors = simperf("summarize", "s3://study/absent.parquet", "--estimate", "est", *flags)
+        assert status == 2 and "absent.parquet" in errors
+    finally:
+        server.stop()

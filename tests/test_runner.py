@@ -1,0 +1,196 @@
+"""What `sp.simulate` puts in the rows."""
+
+import multiprocessing
+import os
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import simperf_polars as sp
+
+
+def generate(rng, n, mu=0.0):
+    return rng.normal(mu, 1, n)
+
+
+def mean(x, n):
+    return {"est": x.mean(), "se": x.std(ddof=1) / np.sqrt(n)}
+
+
+def fussy(x, rng):
+    if x[0] > 1:
+        raise ValueError("no convergence")
+    if x[0] < -1:
+        warnings.warn("near the boundary", RuntimeWarning, stacklevel=1)
+    return {"est": np.median(x) if x[1] > 0 else 0, "draw": rng.random(), "fine": x[0] > 0}
+
+
+METHODS = {"mean": mean, "fussy": fussy}
+DESIGN = {"n": [5, 10], "mu": [0, 0.5]}
+
+
+def run(methods=METHODS, design=DESIGN, reps=40, seed=1, **options):
+    return sp.simulate(generate, methods, design, reps=reps, seed=seed, **options).collect()
+
+
+def test_rows_hold_what_the_methods_give_for_the_replayed_data():
+    rows = run()
+    assert rows.columns == ["n", "mu", "rep", "method", "est", "se", "draw", "fine", "error", "warning"]
+    assert rows.height == 4 * 40 * 2 and rows["rep"].unique().sort().to_list() == list(range(1, 41))
+    for row in rows.iter_rows(named=True):
+        x = sp.replay(generate, seed=1, rep=row["rep"], mu=row["mu"], n=row["n"])
+        if row["method"] == "mean":
+            assert (row["est"], row["error"], row["warning"]) == (x.mean(), None, None)
+        else:
+            assert row["error"] == ("ValueError: no convergence" if x[0] > 1 else None)
+            assert row["warning"] == ("RuntimeWarning: near the boundary" if x[0] < -1 else None)
+    assert rows.filter(method="mean")["est"].is_unique().all()
+    assert not set(run(seed=2).filter(method="mean")["est"]) & set(rows["est"])
+
+
+def test_additions_change_no_row():
+    larger = run({"first": fussy, **METHODS}, {"mu": [2, 0.5, 0.0], "n": [10, 7, 5]}, reps=55)
+    small = run()
+    keys = ["n", "mu", "rep", "method"]
+    kept = small.select(keys).join(larger, on=keys, maintain_order="left")
+    assert_frame_equal(kept, small, check_column_order=False, check_exact=True)
+
+
+def test_any_workers_give_the_same_rows():
+    expected = run(reps=300)
+    assert_frame_equal(run(reps=300, workers=2), expected, check_exact=True)
+    spawn = multiprocessing.get_context("spawn")
+    for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, mp_context=spawn)):
+        with executor:
+            assert_frame_equal(run(reps=300, executor=executor), expected, check_exact=True)
+
+
+@pytest.mark.parametrize("wrap", [np.array, list, lambda x: {"x": [x]}])
+def test_a_method_cannot_change_what_another_sees(wrap):
+    shared = wrap(np.ones(3))
+
+    def vandal(data):
+        values = data["x"][0] if isinstance(data, dict) else data
+        total = sum(values)
+        values[0] = 99
+        return {"total": total}
+
+    rows = sp.simulate(lambda rng: shared, {"a": vandal, "b": vandal}, reps=3).collect()
+    assert rows["total"].to_list() == [3] * 6
+
+
+def test_a_frame_of_scenarios_with_any_plain_values():
+    design = pl.DataFrame({"sizes": [[1, 2], [3, 4]], "label": ["a", None], "flag": [True, False]})
+    rows = sp.simulate(lambda rng, **factors: factors, lambda d: {"est": sum(d["sizes"])}, design, reps=1).collect()
+    assert rows.select("sizes", "label", "flag", "est").rows() == [("[1, 2]", "a", True, 3), ("[3, 4]", None, False, 7)]
+
+
+def two_estimands(x):
+    if x[0] > 0.5:
+        raise ArithmeticError
+    return [{"estimand": "mean", "est": x.mean()}, {"estimand": "total", "est": x.sum()}]
+
+
+def test_a_failure_counts_against_each_estimand():
+    rows = run(two_estimands, {"n": [5]})
+    failed = np.mean([sp.replay(generate, rep=rep, n=5)[0] > 0.5 for rep in range(1, 41)])
+    rates = sp.summarize(rows, estimate="est", by="estimand", measures="missing_rate").frame
+    assert rates.select("estimand", "value").rows() == [("mean", failed), ("total", failed)] and failed > 0
+
+
+def test_a_failure_in_generate_fails_every_method():
+    rows = sp.simulate(lambda rng: 1 / int(rng.random() < 0.7), {"a": lambda x: {"est": x}}, reps=30).collect()
+    assert set(rows["error"]) == {None, "In generate: ZeroDivisionError: division by zero"}
+
+
+def test_everything_failing_stops_with_the_traceback_and_saves_nothing(tmp_path):
+    calls = []
+
+    def slip(x):
+        calls.append(1)
+        return {"est": x.meen()}
+
+    with pytest.raises(sp.SimperfError, match=r"(?s)Traceback.*in slip.*meen"):
+        run(slip, {"n": [5]}, reps=10**6, out=tmp_path)
+    assert len(calls) < 1000
+    assert run({"slip": mean}, {"n": [5]}, out=tmp_path)["error"].null_count() == 40
+
+
+def test_slips_that_earn_a_warning():
+    with pytest.warns(sp.SimperfWarning, match="Every fit of 'bad' failed"):
+        run({"mean": mean, "bad": lambda x: x.mean()})
+    with pytest.warns(sp.SimperfWarning, match="global generator"):
+        run(lambda x: {"est": np.random.normal()})  # noqa: NPY002
+
+
+def test_a_dead_worker_is_reported():
+    with pytest.raises(sp.SimperfError, match=r"worker died while running n="):
+        run(lambda x: os._exit(1), workers=2)
+
+
+def test_until_stops_each_scenario_soon_after_it_is_precise_enough(tmp_path):
+    options = {"methods": {"mean": mean}, "design": {"n": [4, 25, 10_000]}, "reps": 5000}
+    options["until"] = pl.col("est").perf.bias_mcse(true=0) < 0.015
+    rows = run(**options)
+    counts = dict(rows.group_by("n").len().rows())
+    assert counts[10_000] == 100
+    for n in (4, 25):
+        assert 0.8 < counts[n] / (1 / n / 0.015**2) < 2
+        assert rows.filter(n=n)["est"].std() / np.sqrt(counts[n]) < 0.015
+    assert_frame_equal(run(**options, workers=2, out=tmp_path), rows)
+    assert_frame_equal(run(**options, out=tmp_path), rows)
+    assert run(**options | {"reps": 120}).group_by("n").len()["len"].max() == 120
+
+
+def test_until_waits_for_each_estimand():
+    until = pl.col("est").perf.mean_mcse() < 0.1
+    rows = run(two_estimands, {"n": [5]}, reps=5000, until=until)
+    assert rows.group_by("estimand").agg(until)["mean_mcse"].all()
+
+
+def generate_block(rng, reps, n):
+    return rng.normal(0, 1, (reps, n))
+
+
+def test_vectorised_rows_do_not_depend_on_how_many_are_asked_for():
+    def fit(x):
+        if x[0, 0] > 1:
+            raise ValueError("bad block")
+        return [{"estimand": "mean", "est": x.mean(axis=1)}, {"estimand": "first", "est": x[:, 0]}]
+
+    def blocks(reps, **options):
+        return sp.simulate(generate_block, fit, {"n": [3]}, reps=reps, vectorised=7, **options).collect()
+
+    rows = blocks(200)
+    assert rows.height == 400 and 0 < rows["error"].count() < 400 and not rows["estimand"].has_nulls()
+    assert_frame_equal(blocks(101, workers=2), rows.head(202), check_exact=True)
+    for rep, est in rows.filter(estimand="first").drop_nulls("est").select("rep", "est").rows():
+        assert sp.replay(generate_block, rep=rep, n=3, vectorised=7)[0] == est
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"reps": 0}, "reps must be a whole number"),
+        ({"seed": 1.5}, "seed must be a whole number"),
+        ({"design": {"n": [5, 5.0]}}, "holds a scenario twice"),
+        ({"design": {"n": []}}, "no scenarios"),
+        ({"design": {"size": [5]}}, "generate asks for 'n'"),
+        ({"design": {"n": [5], "method": ["a"]}}, "cannot be called 'method'"),
+        ({"design": {"n": [5], "f": [np.exp]}}, "Give a label"),
+        ({"methods": {"a": 3}}, "must be a function"),
+        ({"methods": lambda x: {"n": 1}}, "returned 'n', which is a column already"),
+        ({"methods": lambda x: {"est": x}}, "return a list of dicts"),
+        ({"until": pl.col("est").mean(), "reps": 200}, "one true or false"),
+        ({"until": pl.col("b").mean() < 1, "reps": 200}, "until cannot be computed"),
+        ({"vectorised": True}, "must name reps"),
+        ({"workers": 2, "executor": object()}, "not both"),
+    ],
+)
+def test_bad_input(changes, message):
+    with pytest.raises(sp.SimperfError, match=message):
+        run(**changes)
