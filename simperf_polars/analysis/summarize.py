@@ -59,15 +59,13 @@ def lazy_table(study: Study, asked: Request) -> pl.LazyFrame:
         schema = long_table(study, asked, pl.LazyFrame(schema={**shape, **_result_types(asked)})).collect_schema()
         return pl.defer(lambda: table(study, asked)[0], schema=schema)
 
-    def check(batch: pl.DataFrame) -> pl.DataFrame:
-        review(study, batch.explode(batch.columns, empty_as_null=False))
-        return batch
+    def check(groups: pl.Series) -> pl.Series:
+        review(study, groups.struct.unnest())
+        return groups
 
-    # As one row of lists, all the groups reach the check together and the plan stays in the streaming engine.
-    checked = query.select(pl.all().implode()).map_batches(
-        check, streamable=True, predicate_pushdown=False, projection_pushdown=False, slice_pushdown=False
-    )
-    return long_table(study, asked, checked.explode(pl.selectors.all()))
+    # As one column, all the groups reach the check together and the plan stays in the streaming engine.
+    checked = query.select(groups=pl.struct(pl.all()).map_batches(check, pl.Struct(query.collect_schema())))
+    return long_table(study, asked, checked.unnest("groups"))
 
 
 def table(study: Study, asked: Request, executor: Any = None) -> tuple[pl.DataFrame, Settings]:
@@ -107,7 +105,7 @@ def near_duplicates(study: Study, groups: pl.DataFrame) -> list[str]:
     """A slip of the keyboard splits a group in two, and the stray part is much the smaller."""
     notes = []
     for key in (key for key in study.keys if groups.schema[key] == pl.String):
-        plain = pl.col(key).str.normalize("NFKC").str.to_lowercase().str.strip_chars(" .\t")
+        plain = pl.col(key).str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s|\.$", "")
         sizes = groups.group_by(key).agg(pl.sum(SIZE)).with_columns(plain=plain)
         suspects = sizes.filter(pl.min(SIZE).over("plain") * 2 < pl.max(SIZE).over("plain"))[key].sort()
         if len(suspects):

@@ -1,16 +1,17 @@
 """simhelpers' `calc_*` functions. `data` is any source that `Results` takes, and `by` gives a row for each group."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis import screening
+from simperf_polars.analysis.loaded import Loaded
+from simperf_polars.analysis.plan import GROUP, Plan
 from simperf_polars.analysis.study import Study
-from simperf_polars.analysis.summarize import SIZE, review
+from simperf_polars.analysis.summarize import counts, review
 from simperf_polars.errors import SimperfError, check_choice, check_probability
 from simperf_polars.measures import outliers
 from simperf_polars.measures.catalogue import CATALOGUE
@@ -68,12 +69,12 @@ def calc_relative_var(
     by: Keys = None,
 ) -> pl.DataFrame:
     """The criteria of `calc_relative`, for a variance estimator. `var_winz` is `winz` by default."""
-    results = Results(data, estimate=estimates, var=var_estimates, by=by)
-    x = _inputs(results)
-    t, t_share = _winsorized(x.estimate.alongside(x.variance), winz, "est_winsor_pct")
-    v, v_share = _winsorized(x.variance, winz if var_winz is None else var_winz, "var_winsor_pct")
-    figures = _measures(replace(x, columns={"estimate": t.values, "var": v.values}), _RELATIVE_VAR, criteria)
-    return _table(results, {"K_relvar": _count(v), **t_share, **v_share, **figures})
+    table = _Table(Results(data, estimate=estimates, var=var_estimates, by=by))
+    t = table.winsorized(lambda x: x.estimate.alongside(x.variance), winz, "est_winsor_pct")
+    v = table.winsorized(lambda x: x.variance, winz if var_winz is None else var_winz, "var_winsor_pct")
+    x = replace(table.inputs, columns={"estimate": t.values, "var": v.values})
+    table.figures |= _measures(x, _RELATIVE_VAR, criteria)
+    return table.collect("K_relvar", v)
 
 
 def calc_rejection(
@@ -86,16 +87,17 @@ def calc_rejection(
         raise SimperfError("alpha is empty: give at least one level.")
     for level in alphas:
         check_probability("alpha", level)
-    results = Results(data, p_value=p_values, by=by)
-    x, build = _inputs(results), CATALOGUE["rejection_rate"].build
+    table = _Table(Results(data, p_value=p_values, by=by))
+    x, build, columns = table.inputs, CATALOGUE["rejection_rate"].build, ("rej_rate", "rej_rate_mcse")
     rates = {float(a): _with_mcse("rej_rate", build(replace(x, alpha=a, inclusive=False))) for a in alphas}
-    count, columns = {"K_rejection": _count(x.p_value)}, ("rej_rate", "rej_rate_mcse")
     if format == "long":
         lists = {column: pl.concat_list(rate[column] for rate in rates.values()) for column in columns}
-        return _table(results, {**count, "alpha": pl.lit(list(rates)), **lists}).explode("alpha", *columns)
+        table.figures = {"alpha": pl.lit(list(rates)), **lists}
+        return table.collect("K_rejection", x.p_value).explode("alpha", *columns)
     places = max(len(f"{Decimal(repr(a)):f}") - 2 for a in rates)
     endings = {a: f"_{a:.{places}f}".replace("0.", "", 1) if len(rates) > 1 else "" for a in rates}
-    return _table(results, count | {column + endings[a]: rates[a][column] for column in columns for a in rates})
+    table.figures = {column + endings[a]: rates[a][column] for column in columns for a in rates}
+    return table.collect("K_rejection", x.p_value)
 
 
 def calc_coverage(
@@ -109,31 +111,25 @@ def calc_coverage(
     by: Keys = None,
 ) -> pl.DataFrame:
     """The criteria are "coverage" and "width"; by default, both. `winz` applies to the widths."""
-    results = Results(data, lower=lower_bound, upper=upper_bound, true=true_param, by=by)
-    x = _inputs(results)
-    width, share = _winsorized(x.interval().width().alongside(x.true), winz, "width_winsor_pct")
-    statistics = {"coverage": CATALOGUE["coverage"].build(x), "width": replace(mean_of(width), may_be_infinite=True)}
-    figures = {"K_coverage": _count(width), **share}
+    table = _Table(Results(data, lower=lower_bound, upper=upper_bound, true=true_param, by=by))
+    width = table.winsorized(lambda x: x.interval().width().alongside(x.true), winz, "width_winsor_pct")
+    statistics = {
+        "coverage": CATALOGUE["coverage"].build(table.inputs),
+        "width": replace(mean_of(width), may_be_infinite=True),
+    }
     for name in _chosen(criteria, list(statistics)):
-        figures |= _with_mcse(name, statistics[name])
-    return _table(results, figures)
+        table.figures |= _with_mcse(name, statistics[name])
+    return table.collect("K_coverage", width)
 
 
 def _accuracy(
     results: Results, count: str, known: Mapping[str, tuple[str, str]], criteria: Criteria, winz: float
 ) -> pl.DataFrame:
-    x = _inputs(results)
-    t, share = _winsorized(x.estimate.alongside(x.true), winz, "winsor_pct")
-    figures = _measures(replace(x, columns={**x.columns, "estimate": t.values}), known, criteria)
-    return _table(results, {count: _count(t), **share, **figures})
-
-
-def _inputs(results: Results) -> Inputs:
-    return results._source.study.inputs()
-
-
-def _count(sample: Sample) -> pl.Expr:
-    return sample.count().cast(pl.Int64)
+    table = _Table(results)
+    t = table.winsorized(lambda x: x.estimate.alongside(x.true), winz, "winsor_pct")
+    x = replace(table.inputs, columns={**table.inputs.columns, "estimate": t.values})
+    table.figures |= _measures(x, known, criteria)
+    return table.collect(count, t)
 
 
 def _chosen(criteria: Criteria, known: Sequence[str]) -> list[str]:
@@ -154,23 +150,34 @@ def _with_mcse(column: str, statistic: Statistic) -> Figures:
     return {column: statistic.value(), f"{column}_mcse": statistic.mcse("simhelpers")}
 
 
-def _winsorized(x: Sample, fence: float, column: str) -> tuple[Sample, Figures]:
-    """The clipped values, and the share that clipping changed."""
-    if fence == math.inf:
-        return x, {}
-    clipped = replace(x, raw=outliers.winsorize(x.values, fence))
-    return clipped, _with_mcse(column, rate_of(clipped.combine(pl.Expr.ne, x)))
+class _Table:
+    """Gathers the output columns, and computes them with the query planner."""
 
+    def __init__(self, results: Results) -> None:
+        self._source, self._plan, self._clipped = results._source, Plan(), list[pl.Expr]()
+        self.inputs = self._source.study.inputs(self._plan)
+        self.figures: Figures = {}
 
-def _table(results: Results, figures: Figures) -> pl.DataFrame:
-    def query(study: Study) -> pl.DataFrame:
-        rows = screening.screen(study, study.rows)
-        outputs = figures | {SIZE: pl.len(), **{name: pl.sum(name) for name in screening.tally_columns(rows)}}
-        keys = study.keys
-        groups = (
-            rows.group_by(keys).agg(**outputs).sort(keys, nulls_last=True) if keys else rows.select(**outputs)
-        ).collect()
-        review(study, groups)
-        return groups.select(*keys, *figures).rename(study.public(figures))
+    def winsorized(self, quantity: Callable[[Inputs], Sample], fence: float, column: str) -> Sample:
+        """The clipped values. The share that clipping changed becomes an output column."""
+        x = quantity(self.inputs)
+        if fence == math.inf:
+            return x
+        values = quantity(self._source.study.inputs()).values
+        self._clipped.append(outliers.winsorize(values, fence).over(GROUP).alias(column))
+        clipped = replace(x, raw=pl.col(column))
+        self.figures |= _with_mcse(column, rate_of(clipped.combine(pl.Expr.ne, x)))
+        return clipped
 
-    return results._source.run(query)
+    def collect(self, count: str, counted: Sample) -> pl.DataFrame:
+        figures = {count: counted.count().cast(pl.Int64), **self.figures}
+
+        def query(study: Study) -> pl.DataFrame:
+            loaded = Loaded(study)
+            rows = loaded.screened().with_columns(self._clipped).collect().lazy()
+            groups = self._plan.run(rows, loaded.groups, figures | counts(self._plan, rows))
+            review(study, groups)
+            ordered = groups.sort(*study.keys, GROUP, nulls_last=True)
+            return ordered.select(*study.keys, *figures).rename(study.public(figures))
+
+        return self._source.run(query)

@@ -11,7 +11,7 @@ import polars as pl
 from simperf_polars.errors import SimperfError
 
 HEAD_ROWS = 100  # the header must be among these
-NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+NUMBER = re.compile(r"[+\-−]?(\d+\.?|\d*[.,]\d+)([eE][+-]?\d+)?")
 _INDEX = re.compile(r"|Unnamed: 0|__index_level_0__")
 
 

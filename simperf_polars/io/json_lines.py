@@ -41,7 +41,8 @@ def read_json(text: str, name: str) -> Cells:
     quoted = frozenset(
         key.strip() for key, cells in columns.items() if not any(isinstance(c, _Literal | bool) for c in cells)
     )
-    return Cells(name, tidy(frame), pl.Series(rows), quoted=quoted)
+    # Where everything is quoted, the quotes do not tell text from numbers.
+    return Cells(name, tidy(frame), pl.Series(rows), quoted=quoted if len(quoted) < frame.width else frozenset())
 
 
 def _text(cell: Any) -> str | None:

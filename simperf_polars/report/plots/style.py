@@ -149,7 +149,7 @@ def grid(chart: Chart, data: pl.DataFrame, groups: Groups, width: int) -> Chart:
         return wrapped(chart, data, "method", groups.methods, width, groups.method_title)
     if not groups.settings.method:
         return wrapped(chart, data, "scenario", scenarios, width)
-    beside = _header(scenarios, 0, labelAngle=0, labelAlign="left", labelPadding=10, labelBaseline="middle")
+    beside = _header(scenarios, 0, labelAngle=0, labelAlign="left", labelBaseline="middle")
     return chart.facet(
         row=alt.Row("scenario:N", sort=order("scenario"), header=beside),
         column=alt.Column(
