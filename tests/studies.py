@@ -67,3 +67,21 @@ ROLES = {"estimate": "est", "se": "se", "true": 1, "method": "method", "by": "n"
 
 def cell(frame, measure, **keys):
     return frame.filter(measure=measure, **keys).row(by_predicate=pl.lit(True), named=True)
+
+
+AWKWARD = [
+    "<b>ref</b>",
+    "</script><img src=x onerror=alert(1)>",
+    r"\input{x}",
+    "50% & #1",
+    "*a* |b| [c](d) `e`",
+    "β ≤ x_1",
+]
+
+
+def awkward_results(**options):
+    """Labels and column names that mean something to HTML, LaTeX, Markdown or Vega."""
+    rows = methods_study(reps=40, methods=AWKWARD).with_columns(p=pl.col("est").abs() % 1)
+    names = {"n": "size.of[0] <b>", "est": "conf.est", "method": 'it\'s "m"'}
+    roles = {"estimate": names["est"], "by": names["n"], "method": names["method"], "p_value": "p", "ref": AWKWARD[0]}
+    return sp.Results(rows.rename(names), **ROLES | roles | options)

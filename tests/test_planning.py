@@ -1,0 +1,57 @@
+import math
+
+import pytest
+
+import simperf_polars as sp
+from tests.studies import ROLES, cell, methods_study
+
+
+@pytest.mark.parametrize(
+    ("measure", "arguments", "nsim"),
+    [
+        ("coverage", {"mcse": 0.005, "rate": 0.95}, 1900),
+        ("coverage", {"mcse": 0.01, "rate": 0.95}, 475),
+        ("power", {"mcse": 0.005}, 10_000),
+        ("rejection_rate", {"mcse": 0.01, "rate": 0.5}, 2500),
+        ("bias", {"mcse": 0.005, "empse": 0.1}, 400),
+        ("bias", {"mcse": 0.005, "empse": 0.2}, 1600),
+        ("bias", {"mcse": 0.01, "empse": 0.2}, 400),
+        ("empse", {"mcse": 0.005, "empse": 0.2}, 801),
+        ("mse", {"mcse": 0.001, "empse": 0.2}, 3200),
+        ("mse", {"mcse": 0.001, "empse": 0.2, "bias": 0.1}, 4800),
+    ],
+)
+def test_nsim_for(measure, arguments, nsim, simperf):
+    assert sp.nsim_for(measure, **arguments) == nsim
+    assert simperf("plan", measure, *(f"--{name}={value}" for name, value in arguments.items())) == (0, f"{nsim}\n", "")
+
+
+def test_nsim_to_detect(simperf):
+    assert sp.nsim_to_detect(bias=0.02, empse=0.2) == 785
+    assert simperf("plan", "--bias", "-0.02", "--empse", "0.2")[1] == "785\n"
+
+
+def test_from_a_pilot(simperf, tmp_path):
+    rows = methods_study()
+    pilot = sp.summarize(rows, **ROLES)
+    expected = math.ceil(rows.filter(n=10, method="a")["est"].var() / 0.002**2)
+    assert cell(pilot.nsim_needed(bias=0.002, coverage=0.005), "bias", n=10, method="a")["nsim_needed"] == expected
+    pilot.write(tmp_path / "pilot.parquet")
+    assert str(expected) in simperf("plan", "--pilot", tmp_path / "pilot.parquet", "--target", "bias=0.002")[1]
+    with pytest.warns(sp.SimperfWarning, match="exactly 0 or 1"):
+        assert pilot.nsim_needed(missing_rate=0.01)["nsim_needed"].null_count() == 6
+
+
+@pytest.mark.parametrize(
+    ("plan", "message"),
+    [
+        (lambda: sp.nsim_for("coverage", mcse=0), "above 0"),
+        (lambda: sp.nsim_for("coverage", mcse=0.01, rate=95), "write 0.95"),
+        (lambda: sp.nsim_for("bias", mcse=0.01), "needs empse"),
+        (lambda: sp.nsim_to_detect(bias=0, empse=1), "above 0"),
+        (lambda: sp.summarize(methods_study(), **ROLES).nsim_needed(median=0.1), "measure in this summary"),
+    ],
+)
+def test_bad_input(plan, message):
+    with pytest.raises(sp.SimperfError, match=message):
+        plan()

@@ -1,0 +1,64 @@
+import polars as pl
+import pytest
+from playwright.sync_api import sync_playwright
+
+import simperf_polars as sp
+from tests.conftest import program
+from tests.studies import AWKWARD, ROLES, awkward_results, methods_study
+
+QUIET_BROWSER = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+
+
+def test_the_page_draws_every_chart_with_no_error_and_no_request(tmp_path):
+    awkward_results().report(tmp_path / "report.html", title="<i>Mine</i>")
+    path, events = (tmp_path / "report.html").as_uri(), []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=program("chromium", "chromium-browser", "google-chrome"), args=QUIET_BROWSER
+        )
+        page = browser.new_page()
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda what: events.append(what))
+        page.on("request", lambda request: events.append(request.url))
+        page.goto(path)
+        assert page.locator("h2").all_inner_texts() == "Design Findings Performance Comparison Plots Methods".split()
+        assert page.locator("h1").inner_text() == "<i>Mine</i>" and AWKWARD[1] in page.inner_text("body")
+        assert page.locator("script, img").count() == 0
+        figures = page.locator("figure").all()
+        assert len(figures) == 12
+        for figure in figures:
+            assert (
+                figure.locator("svg").bounding_box()["height"] > 100 and figure.locator(".role-mark > *").count() > 10
+            )
+        methods = page.inner_text("#methods")
+        assert all(words in methods for words in ("40 replications", "Morris", f"simperf-polars {sp.__version__}"))
+        browser.close()
+    assert events == [path]
+
+
+def test_hundreds_of_scenarios_stay_under_10_mb(tmp_path, quiet):
+    rows = methods_study(reps=300, methods="abcde", scenarios=range(600)).with_columns(
+        pl.when(pl.int_range(pl.len()) % 97 > 0).then(pl.col("est") + 0.1),
+        p=pl.col("est").abs() % 1,
+        m=pl.col("n") % 20,
+        n=pl.col("n") // 20,
+    )
+    sp.Results(rows, **ROLES | {"by": ["n", "m"]}, p_value="p").report(tmp_path / "report.html")
+    assert 10**6 < (tmp_path / "report.html").stat().st_size < 10**7
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--p-value se", "Rejection rate"),
+        ("--estimate est --method method --rep rep --measures empse", "methods are not compared"),
+        (
+            "--estimate est --se se --by n,method --dropbig-max 2 --winsorize 1",
+            "2 interquartile ranges from the median",
+        ),
+    ],
+)
+def test_a_report_of_whatever_the_roles_allow(flags, words, simperf, tmp_path):
+    methods_study(reps=50).write_parquet(tmp_path / "runs.parquet")
+    assert simperf("report", tmp_path / "runs.parquet", *flags.split(), "-o", tmp_path / "r.html")[0] == 0
+    assert words in (tmp_path / "r.html").read_text()

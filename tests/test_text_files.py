@@ -1,0 +1,152 @@
+"""Delimited text as R, Stata, Excel and pandas save it."""
+
+import csv
+import gzip
+import io
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
+
+import simperf_polars as sp
+from simperf_polars.io import large_text
+
+LABELS = ["plain", "NA", "None", "Cox, gamma", "naïve é", 'the "best"', "a;b", "two words"]
+
+
+@st.composite
+def saved_tables(draw):
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    k = draw(st.integers(3, 40))
+    table = pl.DataFrame(
+        {
+            "rep": np.arange(k) + 5,
+            "method": ["first", *rng.choice(LABELS, k - 1)],
+            "est": [0.25, *(rng.normal(size=k - 1) * 10.0 ** rng.integers(-8, 8, k - 1))],
+            "se": [0.5, *rng.choice([0.05, 1.5, 2.0, np.inf, np.nan], k - 1)],
+        }
+    ).fill_nan(None)
+    separator, decimal = draw(st.sampled_from([",.", ";,", ";.", "\t.", "\t,", " ."]))
+    missing = draw(st.sampled_from(["NA", "NaN", ".", "#N/A"] + [""] * (separator != " ")))
+    bare, row_names = draw(st.booleans()), draw(st.sampled_from([None, [], [""]]))
+
+    def spelled(value):
+        if not isinstance(value, float):
+            return missing if value is None else value
+        text = repr(value).replace("inf", "Inf")
+        return (text[1:] if bare and text.startswith("0.") else text).replace(".", decimal)
+
+    rows = [table.columns, *([spelled(value) for value in row] for row in table.rows())]
+    if row_names is not None and separator != " ":
+        rows = [row_names + rows[0], *([i + 1, *row] for i, row in enumerate(rows[1:]))]
+    rows = [["Results of the study"], []] * draw(st.booleans()) + rows + [[]] * draw(st.integers(0, 2))
+    text = io.StringIO()
+    quoting, ending = (
+        draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])),
+        draw(st.sampled_from(["\n", "\r\n", "\r"])),
+    )
+    csv.writer(text, delimiter=separator, quoting=quoting, lineterminator=ending).writerows(rows)
+    content = text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
+    name = draw(st.sampled_from(["runs.csv", "RUNS.CSV", "runs [1].txt", "runs.csv.gz"]))
+    return table, name, gzip.compress(content) if name.endswith("gz") else content
+
+
+@settings(max_examples=250)
+@given(saved_tables())
+def test_a_table_in_any_dialect_reads_back(tmp_path_factory, saved):
+    table, name, content = saved
+    path = tmp_path_factory.getbasetemp() / name
+    path.write_bytes(content)
+    assert_frame_equal(sp.read(path).collect(), table, check_exact=True)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, name="runs.csv"):
+        (tmp_path / name).write_bytes(text.encode())
+        return tmp_path / name
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","m","est"\n"1","a",0.5\n"2","b",NA\n',  # write.csv
+        '"";"m";"est"\n"1";"a";0,5\n"2";"b";NA\n',  # write.csv2
+        '"m" "est"\n"1" "a" 0.5\n"2" "b" NA\n',  # write.table
+        pd.DataFrame({"m": ["a", "b"], "est": [0.5, None]}).to_csv(),
+        "m    est\na    .5\nb    .\n",
+        "Study 1,\n,\n m , est \na,0.5\n\nb,#N/A\n",
+        "sep=;\nm;est\na;0,5\nb;\n",
+        "m,est\na,0.5\nm,est\nb,\n",  # two files, joined end to end
+    ],
+)
+def test_what_real_programs_write(text, saved):
+    assert sp.read(saved(text)).collect().to_dict(as_series=False) == {"m": ["a", "b"], "est": [0.5, None]}
+
+
+def test_names_match_in_any_case_when_only_one_does(saved):
+    assert sp.summarize(saved("EST\n1.5\n2.5\n"), estimate="est", measures="mean").frame["value"].item() == 2
+    with pytest.raises(sp.SimperfError, match="could mean 'EST', 'Est'"):
+        sp.summarize(saved("EST,Est\n1,2\n"), estimate="est")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("m,est\na,0.5\nb,failed\nc,0.7\n", r"runs.csv, row 3, column 'est': 'failed' is not a number"),
+        ('m,est\na,"1,234.5"\nb,0.25\n', "thousands separator"),
+        ("m,est,se\na,0.5,1\nb,0.6,1\nc,0.", "row 4: 2 fields where the header has 3"),
+        ("m,est,est\na,1,2\n", "more than one column called 'est'"),
+        ("1,0.5\n2,0.6\n", "no header"),
+        ("m,est\n", "no rows"),
+        ("\n\n", "is empty"),
+    ],
+)
+def test_what_cannot_be_read_says_why(text, message, saved):
+    with pytest.raises(sp.SimperfError, match=message):
+        sp.summarize(saved(text), estimate="est")
+
+
+def test_more_words_for_missing(saved):
+    assert sp.read(saved("m,est\na,0.5\nb,failed\n"), missing_values=["failed"]).collect()["est"].to_list() == [
+        0.5,
+        None,
+    ]
+
+
+@pytest.mark.parametrize("large", [False, True], ids=["read whole", "scanned"])
+class TestSurprisesFarDown:
+    @pytest.fixture
+    def file(self, large, saved, monkeypatch):
+        monkeypatch.setattr(large_text, "LARGE", 0 if large else 10**9)
+
+        def file(usual, odd):
+            return saved("rep,est\n" + f"1,{usual}\n" * 110_000 + f"{odd}\n" + f"1,{usual}\n" * 7_001)
+
+        return file
+
+    @pytest.mark.parametrize(("usual", "total"), [("2", 234_002.5), ("", 0.5), ("NA", 0.5)])
+    def test_decimals(self, file, usual, total):
+        path = file(usual, "1,0.5")
+        mean = sp.summarize(path, estimate="est", measures="mean").frame
+        assert mean["value"].item() * mean["nsim"].item() == pytest.approx(total, rel=1e-12)
+        with path.open("a") as stream:
+            stream.write("1,0.25\n" * 3)
+        assert sp.read(path).collect()["est"].sum() == total + 0.75
+
+    def test_a_word(self, file):
+        with pytest.raises(sp.SimperfError, match="row 110002, column 'est': 'oops'"):
+            sp.summarize(file("0.5", "1,oops"), estimate="est")
+
+    def test_a_short_row(self, file):
+        with pytest.raises(sp.SimperfError, match="row 110002: 1 fields"):
+            sp.summarize(file("0.5", "1"), estimate="est")
+
+    def test_a_clean_file(self, file, large):
+        assert ("Csv SCAN" in sp.read(file("0.5", "1,NA")).explain()) == large
