@@ -228,3 +228,20 @@ def test_slices_give_the_same_table(by, monkeypatch):
 def test_bad_input(changes, message):
     with pytest.raises(sp.SimperfError, match=message):
         sp.summarize(methods_study(), **ROLES | changes)
+
+
+@pytest.mark.parametrize("measures", ["core", "all"])
+@pytest.mark.parametrize("formula", ["standard", "robust"])
+@pytest.mark.parametrize("column", [None, "se", "true", "df"])
+def test_one_partial_row_far_down_is_not_missed(measures, formula, column, tmp_path):
+    rows = methods_study(reps=20_000, methods="ab").with_columns(true=1.0, df=9.0)
+    position = pl.int_range(pl.len())
+    rows = rows.with_columns(pl.when(position % 50 > 0).then(pl.col("est", "se")))
+    if column:
+        rows = rows.with_columns(pl.when(position < pl.len() - 1).then(column))
+    rows.write_parquet(tmp_path / "runs.parquet", row_group_size=5000)
+    roles = ROLES | {"true": "true", "df": "df", "measures": measures, "mcse": formula}
+    frame = sp.summarize(tmp_path / "runs.parquet", **roles).frame
+    assert cell(frame, "coverage", n=20, method="b")["nsim"] == 19_600 - (column in ("se", "true"))
+    # A policy that changes nothing takes the general route.
+    assert_frame_equal(frame, sp.summarize(rows, **roles, winsorize=float("inf")).frame, rel_tol=1e-8)

@@ -28,7 +28,7 @@ def gather(study: Study) -> pl.DataFrame:
     else:  # every slice must give the same columns, and with no reference these are null
         rows = rows.with_columns(ref_estimate=pl.when(False).then(study.data[0]))
 
-    x = planned_inputs(study, plan, with_reference=True)
+    x = planned_inputs(study, plan)
     outputs = statistics(x, names, "robust") | counts(plan, rows)
     outputs |= {f"{n} standard": CATALOGUE[n].build(x).mcse("standard") for n in names if n in NORMAL_THEORY}
     outputs |= {f"{n} ideal": ideal_rejection(n, x) for n in names if n in TESTS}

@@ -26,27 +26,29 @@ class Loaded:
             pl.col(key).cast(pl.Categorical(pl.Categories.random())) for key in texts
         ).collect()
         screening.check_rows(self.frame.height)
-        self._scenario, self._method = self._ids(study.by), self._ids(study.method)
-        group, self._examples = self._scenario.crossed(self._method).compacted()
-        self.frame = self.frame.with_columns(pl.Series(GROUP, group.values))
-        self.groups = self.frame.select(GROUP, *study.keys)[self._examples].cast({k: schema[k] for k in study.keys})
-
-    def _ids(self, keys: Sequence[str]) -> Ids:
-        return Ids.of_all((self.frame[key] for key in keys), self.frame.height)
+        self._scenario, self._method = Ids.of(self.frame, study.by), Ids.of(self.frame, study.method)
+        group, examples = self._scenario.crossed(self._method).compacted()
+        self.frame = self.frame.lazy().with_columns(group.expr.alias(GROUP)).collect()
+        one_of_each = pl.DataFrame([self.frame[name].filter(examples) for name in (GROUP, *study.keys)])
+        self.groups = one_of_each.sort(GROUP).cast({key: schema[key] for key in study.keys})
 
     @cached_property
     def _replication(self) -> Ids:
-        return self._scenario.crossed(self._ids(self.study.rep))
+        return self._scenario.crossed(Ids.of(self.frame, self.study.rep))
 
     @cached_property
     def _cell(self) -> Ids:
         return self._replication.crossed(self._method)
 
     @cached_property
+    def _scenario_of_group(self) -> pl.Series:
+        return Ids.of(self.groups, self.study.by).values().alias("scenario")
+
+    @cached_property
     def can_pair(self) -> bool:
         """Whether each row has a replication id that no other row of its group has."""
         labelled = not any(self.frame[key].has_nulls() for key in self.study.rep)
-        return labelled and int(np.count_nonzero(self._cell.seen())) == self.frame.height
+        return labelled and self._cell.distinct() == self.frame.height
 
     def check_pairs(self) -> None:
         if self.can_pair:
@@ -55,7 +57,7 @@ class Loaded:
         for key in study.rep:
             if self.frame[key].has_nulls():
                 raise SimperfError(f"Methods pair by rep, but column {study.names[key]!r} has missing values.")
-        row = self.frame.row(pl.Series(self._cell.values).is_duplicated().arg_true()[0], named=True)
+        row = self.frame.row(self._cell.values().is_duplicated().arg_true()[0], named=True)
         where = ", ".join(f"{study.names[key]}={row[key]!r}" for key in study.keys + study.rep)
         raise SimperfError(
             f"Methods pair by rep, but a replication id is repeated: more than one row has {where}. Add the column "
@@ -67,18 +69,18 @@ class Loaded:
         chosen = self.groups.select(self.study.is_method(self.study.find_method(option, label, self.groups)))
         return pl.lit(chosen.to_series()).gather(pl.col(GROUP))
 
-    def screened(self) -> pl.LazyFrame:
+    def screened(self, *, regular: bool = False) -> pl.LazyFrame:
         """The rows after the policies, with the columns that `screening.screen` adds."""
         rows, policy = self.frame.lazy(), self.study.policy
         if policy.pairs:
             self.check_pairs()
-            rows = rows.with_columns(pl.Series("replication", self._replication.values))
+            rows = rows.with_columns(replication=self._replication.expr)
         if policy.fallback is not None:
             roles = [role for role in self.study.data if role in (*FIT_OUTPUTS, "true")]
             rows = rows.with_columns(
                 self._partners(rows, self.rows_of("fallback", policy.fallback), roles, "fallback_")
             )
-        rows = screening.screen(self.study, rows)
+        rows = screening.screen(self.study, rows, regular=regular)
         return rows if policy.streams else rows.collect().lazy()
 
     def beside_reference(self, rows: pl.LazyFrame, roles: Sequence[str]) -> pl.LazyFrame:
@@ -91,13 +93,13 @@ class Loaded:
         is_reference = self.rows_of("ref", study.ref)
         if study.rep:
             self.check_pairs()
-            rows = rows.with_columns(pl.Series("replication", self._replication.values))
+            rows = rows.with_columns(replication=self._replication.expr)
             paired = rows.with_columns(self._partners(rows, is_reference, roles, REF))
-            if self._is_complete():
+            if self.is_complete:
                 return paired
         else:
             paired = rows.with_columns(pl.when(is_reference).then(role).alias(REF + role) for role in roles)
-        scenario = pl.Series("scenario", self._scenario.values[self._examples])
+        scenario = self._scenario_of_group
         others = self.groups.select(GROUP, scenario).filter(~is_reference).lazy()
         carried = [column for column in ("replication", "true") if column in rows.collect_schema()]
         lonely = (
@@ -110,13 +112,20 @@ class Loaded:
             lonely = lonely.join(rows, on=[GROUP, "replication"], how="anti")
         return pl.concat([paired, lonely.collect().lazy()], how="diagonal")
 
-    def _is_complete(self) -> bool:
-        """Whether every method of each scenario has all of its replications."""
-        methods = np.bincount(self._scenario.values[self._examples], minlength=self._scenario.size)
-        if len(set(methods[methods > 0])) == 1:
-            return bool(np.count_nonzero(self._replication.seen()) * methods.max() == self.frame.height)
+    @cached_property
+    def is_complete(self) -> bool:
+        """Whether every method of each scenario has each of its replications, once."""
+        if not (self.study.rep and self.can_pair):
+            return False
+        if self._replication.size * self._method.size == self.frame.height:
+            return True
+        scenario = self._scenario_of_group.to_numpy()
+        methods = np.bincount(scenario)[scenario]
         _, examples = self._replication.compacted()
-        return bool(methods[self._scenario.values[examples]].sum() == self.frame.height)
+        return bool(methods[self.frame[GROUP].filter(examples).to_numpy()].sum() == self.frame.height)
+
+    def is_regular(self) -> bool:
+        return not self.frame.lazy().select(screening.irregular(self.study).any()).collect().item()
 
     def _partners(self, rows: pl.LazyFrame, chosen: pl.Expr, roles: Sequence[str], prefix: str) -> list[pl.Expr]:
         """For each role, its value in the chosen method's row of the same replication, or NaN."""

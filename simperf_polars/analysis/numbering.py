@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -14,53 +15,66 @@ _SLACK = 4  # how many times the number of rows a lookup table may span
 
 @dataclass(frozen=True, eq=False)
 class Ids:
-    """For each row, a number below `size` that is equal for equal keys."""
+    """For each row, a number below `size` that is equal for equal keys.
 
-    values: NDArray[np.uint32]
+    It stays an expression, since filling a full-length array costs more than doing the arithmetic again.
+    """
+
+    rows: pl.DataFrame
+    expr: pl.Expr
     size: int
 
     @staticmethod
-    def of(column: pl.Series) -> Ids:
-        column = column.to_physical()
-        if not column.dtype.is_integer() or column.has_nulls():
-            column = (
-                column.rank("dense").fill_null(0)
-                if column.dtype != pl.Null
-                else pl.zeros(len(column), pl.UInt32, eager=True)
-            )
-        low, high = column.to_frame("x").select(low=pl.min("x"), high=pl.max("x")).row(0)
-        if high - low >= _SLACK * len(column):
-            return Ids.of(column.rank("dense"))
-        wide = column if column.dtype in (pl.Int32, pl.UInt32, pl.UInt64, pl.Int128) else column.cast(pl.Int64)
-        return Ids((wide - low if low else wide).cast(pl.UInt32).to_numpy(), high - low + 1)
+    def of(rows: pl.DataFrame, keys: Iterable[str]) -> Ids:
+        alike = Ids(rows, pl.repeat(0, pl.len(), dtype=pl.UInt32), 1)
+        return reduce(Ids.crossed, (Ids._of_key(rows, key) for key in keys), alike)
 
     @staticmethod
-    def of_all(columns: Iterable[pl.Series], height: int) -> Ids:
-        ids = Ids(np.zeros(height, np.uint32), 1)
-        for column in columns:
-            ids = ids.crossed(Ids.of(column))
-        return ids
+    def _of_key(rows: pl.DataFrame, name: str) -> Ids:
+        column, key = rows[name].to_physical(), pl.col(name).to_physical()
+        if not column.dtype.is_integer() or column.has_nulls():
+            return Ids._numbered(rows, key)
+        low, high = rows.lazy().select(low=key.min(), high=key.max()).collect().row(0)
+        if high - low >= _SLACK * rows.height:
+            return Ids._numbered(rows, key)
+        wide = key.cast(pl.Int32) if column.dtype in (pl.Int8, pl.Int16) else key
+        return Ids(rows, (wide - low if low else wide).cast(pl.UInt32, wrap_numerical=True), high - low + 1)
+
+    @staticmethod
+    def _numbered(rows: pl.DataFrame, key: pl.Expr) -> Ids:
+        """By a join to the distinct values, which is quicker than a sort."""
+        keys = rows.lazy().select(key=key)
+        levels = keys.unique().with_row_index("id").collect()
+        ids = keys.join(levels.lazy(), on="key", nulls_equal=True, maintain_order="left").select("id").collect()
+        return Ids(rows, pl.lit(ids["id"]), levels.height)
 
     def crossed(self, other: Ids) -> Ids:
-        if self.size == 1:
-            return other
+        if 1 in (self.size, other.size):
+            return other if self.size == 1 else self
         size = self.size * other.size
-        if size >= min(_SLACK * len(self.values), 2**32):
-            return Ids.of(pl.Series(self.values.astype(np.uint64) * other.size + other.values).rank("dense"))
-        values = self.values * other.size
-        values += other.values
-        return Ids(values, size)
+        if size >= min(_SLACK * self.rows.height, 2**32):
+            return Ids._numbered(self.rows, self.expr.cast(pl.UInt64) * other.size + other.expr)
+        return Ids(self.rows, self.expr * other.size + other.expr, size)
 
-    def seen(self) -> NDArray[np.bool_]:
+    def values(self) -> pl.Series:
+        return self.rows.lazy().select(id=self.expr).collect().to_series()
+
+    def _batches(self) -> Iterator[NDArray[np.intp]]:
+        for batch in self.rows.lazy().select(id=self.expr).collect_batches():
+            yield batch.to_series().to_numpy().astype(np.intp)
+
+    def distinct(self) -> int:
         seen = np.zeros(self.size, bool)
-        seen[self.values] = True
-        return seen
+        for batch in self._batches():
+            seen[batch] = True
+        return int(np.count_nonzero(seen))
 
-    def compacted(self) -> tuple[Ids, NDArray[np.int32]]:
-        """The same ids with no gaps, and a row that has each."""
-        example = np.full(self.size, -1, np.int32)
-        example[self.values] = np.arange(len(self.values), dtype=np.int32)
-        seen = example >= 0
-        if seen.all():
-            return self, example
-        return Ids((np.cumsum(seen, dtype=np.uint32) - 1)[self.values], int(seen.sum())), example[seen]
+    def compacted(self) -> tuple[Ids, pl.Series]:
+        """The same ids with no gaps, and a mask that picks one row for each."""
+        example, start = np.full(self.size, -1), 0
+        for batch in self._batches():
+            example[batch] = np.arange(start, start := start + len(batch))
+        seen, mask = example >= 0, np.zeros(self.rows.height, bool)
+        mask[example[seen]] = True
+        ranks = pl.lit(pl.Series(np.cumsum(seen, dtype=np.uint32) - 1))
+        return self if seen.all() else Ids(self.rows, ranks.gather(self.expr), int(seen.sum())), pl.Series(mask)

@@ -36,6 +36,9 @@ class Plan(Stage):
     def aggregate(self, expr: pl.Expr, *, streams: bool = True) -> pl.Expr:
         return self._add(expr, "aggregate" if streams else "held aggregate", set(expr.meta.root_names()))
 
+    def size(self, column: pl.Expr) -> pl.Expr:
+        return self.aggregate(pl.len())
+
     def _add(self, expr: pl.Expr, kind: Kind, roots: set[str]) -> pl.Expr:
         name = self._names.setdefault(expr.meta, f"step{len(self._steps)}")
         if name not in self._steps:

@@ -23,15 +23,26 @@ def check_rows(count: int) -> None:
         raise SimperfError("The data has no rows.")
 
 
-def screen(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
+def irregular(study: Study) -> pl.Expr:
+    """True in a row with an impossible value, or with a usable estimate that lacks another input.
+
+    Most studies have no such row. Then all the measures share their rows, and so most of their aggregates.
+    """
+    flags = usable(study.columns())
+    others = (flag for role, flag in flags.items() if role not in ("estimate", "p_value"))
+    partial = flags["estimate"] & ~pl.all_horizontal(True, *others).fill_null(False)
+    return pl.any_horizontal(partial, *impossible(study.columns()).values())
+
+
+def screen(study: Study, rows: pl.LazyFrame, *, regular: bool = False) -> pl.LazyFrame:
     """The rows with the policies applied in turn. A row that is left out loses its outputs, but stays to be counted.
 
-    Policies that do not stream need the columns that `Loaded` adds.
+    Policies that do not stream need the columns that `Loaded` adds. `regular` rows have nothing impossible to count.
     """
     policy, inputs = study.policy, study.inputs()
-    no_fit = ~inputs.main.usable.fill_null(False)
+    no_fit = ~inputs.main.usable
     tallies = {f"{TALLY}with {what}, treated as missing": flag for what, flag in impossible(study.columns()).items()}
-    rows = rows.with_columns(no_fit.alias(FAILED), **tallies)
+    rows = rows.with_columns(no_fit.alias(FAILED), **({} if regular else tallies))
     if policy.fallback is not None:
         rows = _fall_back(study, rows)
     rows = rows.with_columns(pl.when(no_fit).then(pl.lit(_FAILED_FIT, _REASONS)).alias(REASON))
@@ -63,10 +74,10 @@ def screen(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
 
 def _fall_back(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
     stand_in = study.inputs(prefix="fallback_")
-    replaced = pl.col(FAILED) & stand_in.main.usable.fill_null(False)
+    replaced = pl.col(FAILED) & stand_in.main.usable
     swaps = {role: replaced for role in study.data if role in FIT_OUTPUTS}
     if "true" in study.data:  # a row keeps its own truth, unless that was lost with the fit
-        swaps["true"] = replaced & ~study.inputs().true.usable.fill_null(False)
+        swaps["true"] = replaced & ~study.inputs().true.usable
     return rows.with_columns(
         replaced.alias(f"{TALLY}replaced by the fallback method's"),
         **{role: pl.when(swap).then(f"fallback_{role}").otherwise(role) for role, swap in swaps.items()},

@@ -33,7 +33,7 @@ def each_slice(study: Study, task: Task, executor: Any = None) -> pl.DataFrame:
         for piece in slices:
             parts.append(task(piece))
             update(advance=1)
-    return pl.concat(parts)
+    return pl.concat(parts, how="diagonal")
 
 
 def _on_cluster(study: Study, task: Task, executor: Any) -> pl.DataFrame:
@@ -54,7 +54,7 @@ def _on_cluster(study: Study, task: Task, executor: Any) -> pl.DataFrame:
     finally:
         for future in futures:
             future.cancel()
-    return pl.concat(future.result() for future in futures)
+    return pl.concat((future.result() for future in futures), how="diagonal")
 
 
 def _sliceable(study: Study) -> list[str]:

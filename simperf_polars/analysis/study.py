@@ -74,6 +74,11 @@ class Study:
         return {*self.data, *self.constants, *keys}
 
     @property
+    def may_be_regular(self) -> bool:
+        """See `screening.irregular`. A policy counts and masks rows in its own way."""
+        return "estimate" in self.data and self.policy == Policy()
+
+    @property
     def used_columns(self) -> list[str]:
         """The user's columns that have a role."""
         schema, names = self.source.collect_schema(), [*self.names.values(), *self.given.values()]

@@ -1,7 +1,9 @@
 """The performance table: one streaming pass where the measures allow it, slices in memory where they do not."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -46,9 +48,9 @@ def request(study: Study, measures: str | Iterable[str], formula: str, mc_level:
 
 def _measure_groups(study: Study, asked: Request, executor: Any = None) -> pl.DataFrame:
     """One row for each group: its keys, its size, its tallies, and three columns for each measure."""
-    if executor is None and (query := _one_pass(study, asked)) is not None:
-        return query.collect()
-    return each_slice(study, _SliceTask(asked), executor)
+    if executor is None and (groups := _streamed(study, asked)) is not None:
+        return groups
+    return each_slice(study, partial(_measure_slice, asked=asked), executor)
 
 
 def lazy_table(study: Study, asked: Request) -> pl.LazyFrame:
@@ -146,15 +148,15 @@ def statistics(inputs: Inputs, measures: Iterable[str], formula: str) -> dict[st
     return outputs
 
 
-def counts(plan: Plan, rows: pl.LazyFrame) -> dict[str, pl.Expr]:
+def counts(plan: Plan, rows: pl.LazyFrame, *, regular: bool = False) -> dict[str, pl.Expr]:
     """The columns that `review` reads. A row that only stands in for the reference's has a null in FAILED."""
-    size = plan.aggregate(plan.keep(pl.col(FAILED).is_not_null()).sum())
+    size = plan.aggregate(pl.len() if regular else plan.keep(pl.col(FAILED).is_not_null()).sum())
     return {SIZE: size, **{name: plan.aggregate(pl.sum(name)) for name in screening.tally_columns(rows)}}
 
 
-def planned_inputs(study: Study, plan: Plan, *, with_reference: bool) -> Inputs:
-    inputs = study.inputs(plan, failed=pl.col(FAILED))
-    return replace(inputs, columns={**inputs.columns, "ref": pl.col("ref_estimate")}) if with_reference else inputs
+def planned_inputs(study: Study, plan: Plan, *, regular: bool = False) -> Inputs:
+    inputs = study.inputs(plan, failed=None if regular else pl.col(FAILED), regular=regular)
+    return replace(inputs, columns={**inputs.columns, "ref": pl.col("ref_estimate")})
 
 
 def _result_types(asked: Request) -> Mapping[str, Any]:
@@ -162,30 +164,49 @@ def _result_types(asked: Request) -> Mapping[str, Any]:
     return {f"{name} {part}": dtype for name in asked.measures for part, dtype in types.items()}
 
 
-def _one_pass(study: Study, asked: Request) -> pl.LazyFrame | None:
+def _one_pass(study: Study, asked: Request, *, regular: bool = False) -> pl.LazyFrame | None:
     if asked.paired_measures or not study.policy.streams:
         return None
     plan = Plan()
-    outputs = statistics(planned_inputs(study, plan, with_reference=False), asked.measures, asked.formula)
+    outputs = statistics(planned_inputs(study, plan, regular=regular), asked.measures, asked.formula)
     if not plan.streams(outputs):
         return None
-    rows = screening.screen(study, study.rows)
-    return plan.query(rows, study.keys, outputs | counts(plan, rows))
+    rows = screening.screen(study, study.rows, regular=regular)
+    if regular:
+        rows = rows.select(*study.keys, *study.data, irregular=screening.irregular(study))
+        rows = rows.map_batches(_stop_if_irregular, streamable=True, projection_pushdown=False)
+    return plan.query(rows, study.keys, outputs | counts(plan, rows, regular=regular))
 
 
-@dataclass(frozen=True)
-class _SliceTask:
-    asked: Request
+class _Irregular(Exception):
+    pass
 
-    def __call__(self, study: Study) -> pl.DataFrame:
-        if (query := _one_pass(study, self.asked)) is not None:
-            return query.collect()
-        from simperf_polars.analysis.loaded import Loaded  # brings in NumPy, which one pass does without
 
-        pairs = bool(self.asked.paired_measures)
-        loaded = Loaded(study, study.rows if pairs or study.policy.pairs else study.rows.drop(study.rep))
-        rows, plan = loaded.screened(), Plan()
-        if pairs:
-            rows = loaded.beside_reference(rows, ["estimate"])
-        outputs = statistics(planned_inputs(study, plan, with_reference=pairs), self.asked.measures, self.asked.formula)
-        return plan.run(rows, loaded.groups, outputs | counts(plan, rows)).drop(GROUP)
+def _stop_if_irregular(rows: pl.DataFrame) -> pl.DataFrame:
+    if rows["irregular"].any():
+        raise _Irregular
+    return rows
+
+
+def _streamed(study: Study, asked: Request) -> pl.DataFrame | None:
+    """Bets that the rows are regular, and starts again with the general query at the first row that is not."""
+    if study.may_be_regular and (bet := _one_pass(study, asked, regular=True)) is not None:
+        with suppress(_Irregular):
+            return bet.collect()
+    query = _one_pass(study, asked)
+    return None if query is None else query.collect()
+
+
+def _measure_slice(study: Study, asked: Request) -> pl.DataFrame:
+    if (groups := _streamed(study, asked)) is not None:
+        return groups
+    from simperf_polars.analysis.loaded import Loaded  # brings in NumPy, which one pass does without
+
+    pairs, plan = bool(asked.paired_measures), Plan()
+    loaded = Loaded(study, study.rows if pairs or study.policy.pairs else study.rows.drop(study.rep))
+    regular = study.may_be_regular and (not pairs or loaded.is_complete) and loaded.is_regular()
+    rows = loaded.screened(regular=regular)
+    if pairs:
+        rows = loaded.beside_reference(rows, ["estimate"])
+    outputs = statistics(planned_inputs(study, plan, regular=regular), asked.measures, asked.formula)
+    return plan.run(rows, loaded.groups, outputs | counts(plan, rows, regular=regular)).drop(GROUP)

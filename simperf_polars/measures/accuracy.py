@@ -1,6 +1,6 @@
 """How far the estimates fall from the truth."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -28,12 +28,12 @@ def std_bias(x: Inputs) -> Statistic:
 
 @measure("Mean squared error", "estimate", "true", set="core")
 def mse(x: Inputs) -> Statistic:
-    return _mean_square(x.error)
+    return _mean_square(x, x.error)
 
 
 @measure("Root mean squared error", "estimate", "true", set="core")
 def rmse(x: Inputs) -> Statistic:
-    return _root_mean_square(x.error)
+    return _root_mean_square(x, x.error)
 
 
 @measure("Mean absolute error", "estimate", "true")
@@ -53,23 +53,38 @@ def bias_ratio(x: Inputs) -> Statistic:
 
 @measure("Relative MSE", "estimate", "true")
 def rel_mse(x: Inputs) -> Statistic:
-    return _mean_square(x.error / x.true)
+    return _mean_square(x, x.error / x.true)
 
 
 @measure("Relative RMSE", "estimate", "true")
 def rel_rmse(x: Inputs) -> Statistic:
-    return _root_mean_square(x.error / x.true)
+    return _root_mean_square(x, x.error / x.true)
 
 
-def _mean_square(e: Sample) -> Statistic:
+@dataclass(frozen=True, eq=False)
+class _Squares(Sample):
+    """Their mean is the variance plus the squared bias, which spares an aggregate and cancels no digits."""
+
+    roots: Sample
+
+    def mean(self) -> pl.Expr:
+        return self.stage.keep(moments.second(self.roots).fill_null(0) + self.roots.mean() ** 2)
+
+
+def _squares(x: Inputs, e: Sample) -> Sample:
+    """The shortcut pays only in a summary's fast path, which has the bias and its variance anyway."""
+    return _Squares(e.stage, e.squared().raw, e.conditions, e) if x.regular else e.squared()
+
+
+def _mean_square(x: Inputs, e: Sample) -> Statistic:
     def simhelpers() -> pl.Expr:
         spread = moments.fourth(e) - e.var() ** 2 + 4 * moments.third(e) * e.mean() + 4 * e.var() * e.mean() ** 2
         return (spread / e.count()).sqrt()
 
-    return replace(mean_of(e.squared()), simhelpers=simhelpers)
+    return replace(mean_of(_squares(x, e)), simhelpers=simhelpers)
 
 
-def _root_mean_square(e: Sample) -> Statistic:
-    value = smooth.mean(e.squared()).sqrt()
+def _root_mean_square(x: Inputs, e: Sample) -> Statistic:
+    value = smooth.mean(_squares(x, e)).sqrt()
     from_bias_and_variance = (smooth.mean(e).squared() + smooth.var(e)).sqrt()
     return function_of_moments(e, value, simhelpers=lambda: from_bias_and_variance.jackknife_mcse(centre=value.value))

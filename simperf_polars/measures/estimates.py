@@ -1,5 +1,7 @@
 """How many estimates there are, where they lie and how they spread."""
 
+from dataclasses import dataclass
+
 import polars as pl
 
 from simperf_polars.measures import moments, smooth
@@ -9,6 +11,19 @@ from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.statistic import Statistic, function_of_moments, mean_of, median_of, rate_of
 
 
+@dataclass(frozen=True, eq=False)
+class _Failures(Sample):
+    """Every row that is not a fit, counted from aggregates that the other measures need anyway."""
+
+    fits: Sample
+
+    def count(self) -> pl.Expr:
+        return self.stage.size(self.fits.usable).cast(pl.Float64)
+
+    def hits(self) -> pl.Expr:
+        return self.count() - self.fits.count()
+
+
 @measure("Usable replications")
 def nsim(x: Inputs) -> Statistic:
     return Statistic(x.main, x.main.count(), lambda: pl.lit(None, pl.Float64))
@@ -16,8 +31,9 @@ def nsim(x: Inputs) -> Statistic:
 
 @measure("Failed fits", set="core", unit="rate")
 def missing_rate(x: Inputs) -> Statistic:
-    failed = ~x.main.usable.fill_null(False) if x.failed is None else x.failed
-    return rate_of(Sample(x.stage, failed, {}).where(failed.is_not_null()))
+    failed = ~x.main.usable if x.failed is None else x.failed
+    rows = Sample(x.stage, failed, {}).where(failed.is_not_null())
+    return rate_of(_Failures(x.stage, failed, rows.conditions, x.main) if x.failed is None else rows)
 
 
 @measure("Mean estimate", "estimate")

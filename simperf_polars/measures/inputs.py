@@ -23,6 +23,7 @@ class Inputs:
     kept: tuple[pl.Expr, ...] = ()  # conditions that a policy puts on every row
     failed: pl.Expr | None = None  # the rows to count as missing, where a policy knows better
     paired: bool = True  # whether `ref` comes from the same replication as the estimate beside it
+    regular: bool = False  # whether a usable estimate is known to come with a usable truth, SE and interval
 
     def __post_init__(self) -> None:
         check_probability("level", self.level)
@@ -30,7 +31,9 @@ class Inputs:
 
     @cached_property
     def _usable(self) -> dict[str, pl.Expr]:
-        return {role: self.stage.keep(flag) for role, flag in usable(self.columns).items()}
+        flags = usable(self.columns)
+        judged = flags.keys() & {"estimate", "p_value", "ref"} if self.regular else flags
+        return {role: self.stage.keep(flags[role]) for role in judged}
 
     def _sample(self, column: pl.Expr | float, *roles: str) -> Sample:
         flags = (self._usable[role] for role in roles if role in self._usable)

@@ -28,6 +28,8 @@ class Sample:
 
     def alongside(self, other: Sample) -> Sample:
         """This quantity in the rows where the other is usable too."""
+        if other.conditions.keys() <= self.conditions.keys():
+            return self
         return Sample(self.stage, self.raw, {**self.conditions, **other.conditions})
 
     def shares_rows_with(self, other: Sample) -> bool:
@@ -80,8 +82,9 @@ class Sample:
 
     @cached_property
     def usable(self) -> pl.Expr:
-        """True in the usable rows; false or null in the others."""
-        return self.stage.keep(reduce(operator.and_, (self.conditions[key] for key in sorted(self.conditions))))
+        """True in the usable rows and false in the others. Polars sums flags faster when none is null."""
+        met = reduce(operator.and_, (self.conditions[key] for key in sorted(self.conditions)))
+        return self.stage.keep(met.fill_null(False))
 
     @cached_property
     def values(self) -> pl.Expr:
@@ -93,7 +96,7 @@ class Sample:
 
     def hits(self) -> pl.Expr:
         """In how many usable rows this event happened."""
-        return self.stage.aggregate((self.raw & self.usable).sum()).cast(pl.Float64)
+        return self.stage.aggregate((self.raw.fill_null(False) & self.usable).sum()).cast(pl.Float64)
 
     def mean(self) -> pl.Expr:
         return self.stage.aggregate(self.values.mean())
