@@ -1,0 +1,82 @@
+"""The benchmark study, the same work in DuckDB and pandas, and the check that the answers agree."""
+
+import runpy
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+import simperf_polars as sp
+
+_PATH = Path(__file__).parents[2] / "shared" / "workload.py"
+if not _PATH.exists():
+    sys.exit(f"This part needs the benchmark study, {_PATH}.")
+workload = SimpleNamespace(**runpy.run_path(str(_PATH)))
+_SQL_COLUMNS = "scenario method n k centre empse ke bias sde mse sdmse kv v vv empse_v kc coverage power be rho".split()
+
+
+def ours(files: list[str], measures: str, **options: object) -> Callable[[], sp.Summary]:
+    return lambda: sp.summarize(files, **workload.ROLES, measures=measures, **options)
+
+
+def derived(name: str, write: Callable[[pl.DataFrame, Path], object]) -> list[str]:
+    """The files of a study made from the 10-million-row one, which are kept between runs."""
+    (original,) = workload.study(10)
+    folder = Path(original).parent / name.replace(" ", "-").replace(",", "")
+    if not folder.exists():
+        draft = folder.with_suffix(".tmp")
+        draft.mkdir(exist_ok=True)
+        write(pl.read_parquet(original), draft)
+        draft.rename(folder)
+    return sorted(map(str, folder.iterdir()))
+
+
+def check_against_duckdb(files: list[str], measures: str) -> None:
+    rows = (workload.duckdb_core if measures == "core" else workload.duckdb_standard)(files)
+    sql = pl.DataFrame(rows, _SQL_COLUMNS[: len(rows[0])], orient="row").sort("scenario", "method")
+    c, wide = pl.col, ours(files, measures)().wide()
+    expected = sql.select(
+        "empse",
+        "bias",
+        "mse",
+        missing_rate=1 - c("k") / c("n"),
+        bias_mcse=c("sde") / c("ke").sqrt(),
+        mse_mcse=c("sdmse") / c("ke").sqrt(),
+        modse_mcse=(c("vv") / (4 * c("kv") * c("v"))).sqrt(),
+        rel_error=100 * (c("v").sqrt() / c("empse_v") - 1),
+    )
+    np.testing.assert_allclose(wide[expected.columns], expected, rtol=1e-7, atol=1e-9)
+    rates = {"coverage": "coverage", "power": "power"}
+    if measures == "standard":
+        rates["be_coverage"] = "be"
+        ratio = (c("empse").first().over("scenario") / c("empse")) ** 2
+        mcse = sql.select(200 * ratio * ((1 - c("rho") ** 2).clip(0) / (c("k") - 1)).sqrt()).to_series()
+        np.testing.assert_allclose(wide["rel_precision_mcse"], mcse, rtol=1e-7, atol=1e-5)
+    for name, column in rates.items():  # the SQL rounds the critical value, which can tip a row or two
+        assert ((wide[name] - sql[column]).abs() * sql["k"]).max() < 2.5, name
+
+
+def pandas_core(files: list[str]) -> pd.DataFrame:
+    def measures(group: pd.DataFrame) -> pd.Series:
+        fits = group.dropna()
+        error, k = fits.est - fits.theta, len(fits)
+        values = {
+            "missing_rate": 1 - k / len(group),
+            "bias": error.mean(),
+            "bias_mcse": error.std() / k**0.5,
+            "empse": fits.est.std(),
+            "mse": (error**2).mean(),
+            "mse_mcse": (error**2).std() / k**0.5,
+            "modse": (fits.se**2).mean() ** 0.5,
+            "variance_of_v": (fits.se**2).var(),
+            "coverage": (error.abs() <= 1.959964 * fits.se).mean(),
+            "power": (fits.est.abs() >= 1.959964 * fits.se).mean(),
+        }
+        return pd.Series(values)
+
+    rows = pd.read_parquet(files, columns=["scenario", "method", "est", "theta", "se"])
+    return rows.groupby(["scenario", "method"])[["est", "theta", "se"]].apply(measures)

@@ -1,0 +1,63 @@
+"""What `sp.simulate` adds to a bare loop."""
+
+import tempfile
+import time
+
+import numpy as np
+
+import simperf_polars as sp
+from benchmarks.timing import peak_gb, race, show
+
+
+def generate(rng: np.random.Generator) -> np.ndarray:
+    return rng.normal(0, 1, 50)
+
+
+def describe(x: np.ndarray) -> dict[str, float]:
+    return {"est": x.mean(), "sd": x.std(ddof=1)}
+
+
+def slow_fit(x: np.ndarray) -> dict[str, float]:
+    done = time.thread_time() + 0.001
+    while time.thread_time() < done:
+        pass
+    return describe(x)
+
+
+def generate_block(rng: np.random.Generator, reps: int) -> np.ndarray:
+    return rng.normal(0, 1, (reps, 50))
+
+
+def describe_block(x: np.ndarray) -> dict[str, np.ndarray]:
+    return {"est": x.mean(axis=1), "sd": x.std(axis=1, ddof=1)}
+
+
+def main() -> None:
+    t = race(
+        5,
+        bare=lambda: [describe(generate(np.random.default_rng([1, rep]))) for rep in range(30_000)],
+        ours=lambda: sp.simulate(generate, describe, reps=30_000).collect(),
+    )
+    show("Runner, a mean and an SD of 50 values", t["ours"] / t["bare"], "× a bare loop", at_most=1.6)
+
+    t = race(
+        1,
+        one=lambda: sp.simulate(generate, slow_fit, reps=20_000).collect(),
+        two=lambda: sp.simulate(generate, slow_fit, reps=20_000, workers=2).collect(),
+    )
+    show("Runner, 20,000 fits of 1 ms on two workers", t["one"] / t["two"], "× as fast as one", at_least=1.7)
+
+    rng = np.random.default_rng(1)
+    t = race(
+        5,
+        bare=lambda: [describe_block(generate_block(rng, 1000)) for _ in range(1000)],
+        ours=lambda: sp.simulate(generate_block, describe_block, reps=1_000_000, vectorised=True).collect(),
+    )
+    show("Runner, vectorised, a million replications", t["ours"] / t["bare"], "× bare NumPy", at_most=1.3)
+
+    peaks = []
+    for reps in (2_000_000, 20_000_000):
+        with tempfile.TemporaryDirectory() as out:
+            call = f"sp.simulate(generate_block, describe_block, reps={reps}, vectorised=True, out={out!r})"
+            peaks.append(peak_gb(f"from benchmarks.runner import *\n{call}"))
+    show("Runner with `out=`, memory at 20 million replications", peaks[1] / peaks[0], "× that at 2 million")
