@@ -168,30 +168,25 @@ def _one_pass(study: Study, asked: Request, *, regular: bool = False) -> pl.Lazy
     if asked.paired_measures or not study.policy.streams:
         return None
     plan = Plan()
-    outputs = statistics(planned_inputs(study, plan, regular=regular), asked.measures, asked.formula)
+    inputs = planned_inputs(study, plan, regular=regular)
+    if regular:
+        inputs = replace(inputs, kept=(plan.keep(_raise_if(screening.irregular(study))),))
+    outputs = statistics(inputs, asked.measures, asked.formula)
     if not plan.streams(outputs):
         return None
     rows = screening.screen(study, study.rows, regular=regular)
-    if regular:
-        rows = rows.select(*study.keys, *study.data, irregular=screening.irregular(study))
-        rows = rows.map_batches(_stop_if_irregular, streamable=True, projection_pushdown=False)
     return plan.query(rows, study.keys, outputs | counts(plan, rows, regular=regular))
 
 
-class _Irregular(Exception):
-    pass
-
-
-def _stop_if_irregular(rows: pl.DataFrame) -> pl.DataFrame:
-    if rows["irregular"].any():
-        raise _Irregular
-    return rows
+def _raise_if(flag: pl.Expr) -> pl.Expr:
+    """True in every row, or else the query fails: -1 has no unsigned form. A Python check would slow each batch."""
+    return (-flag.fill_null(False).cast(pl.Int8)).cast(pl.UInt8) == 0
 
 
 def _streamed(study: Study, asked: Request) -> pl.DataFrame | None:
     """Bets that the rows are regular, and starts again with the general query at the first row that is not."""
     if study.may_be_regular and (bet := _one_pass(study, asked, regular=True)) is not None:
-        with suppress(_Irregular):
+        with suppress(pl.exceptions.InvalidOperationError):
             return bet.collect()
     query = _one_pass(study, asked)
     return None if query is None else query.collect()

@@ -50,10 +50,13 @@ def _signature(file: File, kind: str) -> object:
 
     try:
         with pa.OSFile(str(file.path)) as stream:
-            schema = pq.read_schema(stream) if kind == "parquet" else pa.ipc.open_file(stream).schema
+            if kind == "parquet":
+                reader = pq.ParquetReader()
+                reader.open(stream)
+            schema = reader.schema_arrow if kind == "parquet" else pa.ipc.open_file(stream).schema
     except (pa.ArrowException, OSError) as error:
         raise damaged(file, kind, error) from error
-    return tuple((f.name, str(f.type), str(f.metadata)) for f in schema)
+    return schema.remove_metadata().serialize().to_pybytes()
 
 
 def read_whole(file: File, kind: str) -> pl.DataFrame:

@@ -124,10 +124,10 @@ def _expand(source: str) -> list[File]:
     if source == "-":
         return [File(Path("-"), _read_within_limit("standard input", sys.stdin.buffer))]
     path = Path(source).expanduser()
-    if path.is_dir():
-        return _in_folder(path)
     if path.is_file():
         return [File(path)]
+    if path.is_dir():
+        return _in_folder(path)
     if path.exists():
         with path.open("rb") as stream:
             return [File(path, _read_within_limit(path, stream))]

@@ -39,7 +39,10 @@ def scan(files: Sequence[File], options: Options) -> tuple[Table, list[pl.LazyFr
             return None
         frames = []
         for file, sample, layout, raw, expected in zip(files, samples, layouts, cells, typed, strict=True):
-            scanner = partial(_scan, layout=layout, raw=raw, schema=expected.schema, options=options)
+            expects_na = not _leaves_cells_empty(file, layout.separator)
+            scanner = partial(
+                _scan, layout=layout, raw=raw, schema=expected.schema, options=options, expects_na=expects_na
+            )
             if layout.separator == " " or not scanner(sample).collect().equals(expected):
                 return None
             frames.append(scanner(file.path.absolute()))
@@ -63,8 +66,14 @@ def _sample(file: File, windows: int) -> bytes:
     return b"".join(lines)
 
 
+def _leaves_cells_empty(file: File, separator: str) -> bool:
+    """Whether its writer shows missing values that way. If so, the scanner need not slow down to watch for NA."""
+    head, mark = file.head(1 << 21), separator.encode()
+    return b"NA" not in head and any(mark + after in head for after in (mark, b"\n", b"\r"))
+
+
 def _scan(
-    source: Path | bytes, layout: delimited.Layout, raw: Cells, schema: pl.Schema, options: Options
+    source: Path | bytes, layout: delimited.Layout, raw: Cells, schema: pl.Schema, options: Options, expects_na: bool
 ) -> pl.LazyFrame:
     spelled = dict(zip(raw.frame.columns, schema, strict=True))
     names = [spelled.get(name, name) for name in column_names(layout.header, raw.name)]
@@ -72,7 +81,7 @@ def _scan(
     for column, (name, dtype) in zip(raw.frame, schema.items(), strict=True):
         if dtype != pl.String and len(seen := column.filter(column.is_in([*MISSING, *options.missing_values]))):
             markers[name] = seen[0]
-        elif dtype == pl.Float64:
+        elif dtype == pl.Float64 and expects_na:
             markers[name] = "NA"
     frame = pl.scan_csv(
         source,
@@ -80,12 +89,14 @@ def _scan(
         skip_lines=layout.header_line,
         separator=layout.separator,
         schema={name: schema.get(name, pl.String) for name in names},
-        null_values=markers,
+        null_values=markers or None,
         decimal_comma=uses_decimal_comma(raw, options),
         glob=False,
     )
     if isinstance(source, Path) and len(names) > 1:
-        frame = frame.filter(pl.nth(-1).map_batches(_RowGuard(source, layout), pl.Boolean, is_elementwise=True))
+        # Every column passes through the guard, so that no query drops it. A filter would do that too, but slower.
+        passed = pl.nth(-1).map_batches(_RowGuard(source, layout), pl.Boolean, is_elementwise=True)
+        frame = frame.with_columns(passed.alias("\0")).with_columns(pl.when("\0").then(pl.nth(range(len(names)))))
     return frame.select(pl.nth([names.index(name) for name in schema]))
 
 
@@ -103,7 +114,7 @@ class _RowGuard:
             if not self._is_even():
                 self.checked.clear()
                 raise UnevenRows(f"{self.path} has short or empty rows. Give its path to Results, which finds them.")
-        return pl.repeat(True, len(last_column), eager=True)
+        return pl.Series([True]).new_from_index(0, len(last_column))
 
     def _is_even(self) -> bool:
         import numpy as np

@@ -91,7 +91,8 @@ def _from_files(files: list[File], options: Options) -> Table:
         if getattr(options, option) is not None and kind not in by_format:
             raise SimperfError(f"{option} was given, but {files[0]} has no {option}s.")
     absolute = {file: Path(os.path.abspath(file.path)) for file in files}  # noqa: PTH100 - it settles ".."
-    root = Path(os.path.commonpath([path.parent for path in absolute.values()]))
+    folders = {path.parent for path in absolute.values()}
+    root = Path(os.path.commonpath(list(folders)))
 
     def named(frame: pl.LazyFrame, file: File) -> pl.LazyFrame:
         if not options.file_column:
@@ -121,12 +122,14 @@ def _from_files(files: list[File], options: Options) -> Table:
         check_whole(untyped[0] if len(untyped) == 1 else "This set of files", sum(file.size for file in untyped))
         tables.append(together(*interpret([_cells(file, options) for file in untyped], options), untyped))
     table = stack(tables, options)
-    if all((folder / STUDY_MANIFEST).exists() for folder in {path.parent for path in absolute.values()}):
+    if all((folder / STUDY_MANIFEST).exists() for folder in folders):
         table = replace(table, absent={})  # a part in which every fit failed has no outputs, and that is no slip
     return replace(table, paths=[absolute[file] for file in files if file.piped is None])
 
 
 def _can_scan(file: File, kind: str) -> bool:
+    if file.path.suffix == ".parquet":  # the usual case, which spares opening each of thousands of files
+        return file.piped is None
     return file.piped is None and file.head().startswith(b"PAR1" if kind == "parquet" else b"ARROW1")
 
 

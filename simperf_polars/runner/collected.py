@@ -18,8 +18,9 @@ class Collected:
 
     def rows(self, reps: Mapping[int, int]) -> pl.LazyFrame:
         """Each scenario's first replications, in an order that does not depend on how they were run."""
-        order = pl.col("method").cast(pl.Enum(self._methods))
-        return self._unsorted(reps).sort(_INDEX, "rep", order, maintain_order=True).drop(_INDEX)
+        method = pl.col("method").cast(pl.Enum(self._methods)).to_physical()
+        place = (pl.col(_INDEX).cast(pl.Int64) * max(reps.values()) + pl.col("rep")) * len(self._methods) + method
+        return self._unsorted(reps).sort(place, maintain_order=True).drop(_INDEX)  # one key sorts faster than three
 
     def _unsorted(self, reps: Mapping[int, int]) -> pl.LazyFrame:
         stored, factors = self._store.rows(), self._design.frame
