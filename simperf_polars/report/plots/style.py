@@ -139,7 +139,7 @@ def wrapped(
     most = max(900 // (width + 20), 1)
     columns = math.ceil(len(names) / math.ceil(len(names) / most))
     facet = alt.Facet(f"{field}:N", sort=order(field), header=_header(names, width // 6, title))
-    return chart.facet(facet, data=ordered(data, field, names), columns=columns, spacing=14)
+    return chart.facet(facet, data=ordered(data, field, names), columns=columns, spacing=22)
 
 
 def grid(chart: Chart, data: pl.DataFrame, groups: Groups, width: int) -> Chart:
@@ -156,7 +156,7 @@ def grid(chart: Chart, data: pl.DataFrame, groups: Groups, width: int) -> Chart:
             "method:N", sort=order("method"), header=_header(groups.methods, width // 6, groups.method_title)
         ),
         data=ordered(ordered(data, "scenario", scenarios), "method", groups.methods),
-        spacing=14,
+        spacing=22,
     )
 
 

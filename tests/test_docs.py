@@ -1,0 +1,47 @@
+"""The manual's examples run, and what it lists exists."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import simperf_polars as sp
+from simperf_polars.measures.catalogue import CATALOGUE
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path):
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    (tmp_path / "docs/images").mkdir(parents=True)
+    (tmp_path / "examples.py").write_text(blocks(page, "python"))
+    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for command in ([sys.executable, "examples.py"], ["bash", "-ec", blocks(page, "sh")]):
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0 and "SimperfWarning" not in done.stderr, done.stderr
+
+
+def test_the_readmes_table_is_real():
+    roles = {"estimate": "est", "se": "se", "df": "df", "true": "delta", "method": "method", "by": ["delta", "n", "sd"]}
+    table = sp.summarize(ROOT / "data/ttest.parquet", **roles, measures="coverage").render("markdown", mark=True)
+    assert "\n".join(table.splitlines()[3:7]) in PAGES[0].read_text()
+
+
+def test_every_measure_is_defined():
+    definitions = (ROOT / "docs/measures.md").read_text().partition("## Missing")[0]
+    assert [name for name in CATALOGUE if f"`{name}`" not in definitions] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
