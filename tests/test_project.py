@@ -35,7 +35,9 @@ def test_imports_run_as_the_architecture_page_says():
 
 
 def test_importing_loads_nothing_heavy():
-    loaded = subprocess.check_output([sys.executable, "-c", "import sys, simperf_polars; print(*sys.modules)"], text=True)
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", "import sys, simperf_polars; print(*sys.modules)"], text=True
+    )
     assert not {"numpy", "scipy", "altair", "pyarrow", "typer"} & set(loaded.split())
 
 
@@ -62,7 +64,18 @@ def test_the_main_job_runs_outside_the_checkout(route, tmp_path):
         for step in ("init", "add .", "commit -m copy"):
             run(*git, *step.split())
         source = f"git+{copy.as_uri()}"
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", "site", source)
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        "site",
+        source,
+    )
     assert {"py.typed", "page.css"} <= {path.name for path in (tmp_path / "site").rglob("*")}
 
     # -S keeps the checkout's editable install off the path, while the dependencies stay on it.

@@ -84,7 +84,7 @@ def _design(failures: pl.DataFrame, settings: Settings) -> str:
     facts = [("Scenarios", f"{Levels.of(failures, settings.by).index.n_unique():,}")]
     for key in settings.keys:
         names = Levels.of(failures, [key]).names()
-        facts.append((key, ", ".join(names[:30]) + f" and {len(names) - 30:,} more" * (len(names) > 30)))
+        facts.append((key, "; ".join(names[:30]) + f" and {len(names) - 30:,} more" * (len(names) > 30)))
     facts += [("Reference method", settings.ref)] if settings.ref is not None else []
     facts.append(("Replications", f"{span(failures['nsim'])} in each group"))
     roles = {role: given for role, given in settings.roles.items() if (role, given) != ("null", 0)}
@@ -115,7 +115,7 @@ def _findings(findings: pl.DataFrame) -> str:
             items.append(f"<li>And {found.height - _MOST_FINDINGS:,} more, which <code>diagnose</code> lists.</li>")
         name = re.sub(r"\b(mcse|se(?=s))", lambda word: word[0].upper(), str(check).replace("_", " "))
         caption = f"{name[0].upper()}{name[1:]} ({found.height:,})"
-        state = " open" * (findings.height <= 12)
+        state = " open" * (findings.height <= 30)
         parts.append(f"<details{state}><summary>{caption}</summary><ul>{''.join(items)}</ul></details>")
     return "".join(parts)
 

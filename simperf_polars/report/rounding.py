@@ -19,7 +19,7 @@ def formatter(measure: str, value: float | None, mcse: float | None, nsim: int |
     elif mcse:
         places = min(_places(mcse * scale), _MOST_DIGITS - 1 - _exponent(size)) if size else _places(mcse * scale)
     elif unit == "rate":  # no events: as fine as one event would show
-        places = min(max(_exponent(nsim or 1) - 2, 0), 2)
+        places = min(max(round(math.log10(nsim or 1)) - 2, 0), 2)
     else:
         places = 0 if size.is_integer() and size < 1e15 else max(2 - _exponent(size), 0)
 

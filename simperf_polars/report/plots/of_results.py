@@ -1,7 +1,6 @@
 """Plots of the replications."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import altair as alt
@@ -15,7 +14,8 @@ from simperf_polars.analysis.views import PANEL, View, Views
 from simperf_polars.errors import SimperfError, is_number
 from simperf_polars.measures.measure import check_needs
 from simperf_polars.report.naming import percent, reference
-from simperf_polars.report.plots.style import GREY, INK, Chart, Groups, Where, axis, grid, titled, wrapped
+from simperf_polars.report.plots.scene import Scene
+from simperf_polars.report.plots.style import GREY, INK, Chart, Groups, Where, axis
 
 Runner = Callable[[Callable[[Study], Any]], Any]
 _MOST_POINTS = 4_000
@@ -42,8 +42,8 @@ class ResultsPlots:
         where: Where,
         max_scenarios: int,
         of: str | None = None,
-    ) -> "_Scene":
-        def prepare(study: Study) -> _Scene:
+    ) -> Scene:
+        def prepare(study: Study) -> Scene:
             check_needs(plot, needs, study.roles)
             if of is not None:
                 views.check_quantity(plot, of, study)
@@ -53,9 +53,9 @@ class ResultsPlots:
             if "rep" in needs:
                 is_reference = study.is_method(study.find_method("ref", study.ref, every))
                 groups.leave_out(_with_our_names(groups, public).select(is_reference).to_series())
-            return _Scene(groups, view(Views(study, every, _with_our_names(groups, public), _MOST_POINTS)))
+            return Scene(groups, view(Views(study, every, _with_our_names(groups, public), _MOST_POINTS)))
 
-        scene: _Scene = self._run(prepare)
+        scene: Scene = self._run(prepare)
         return scene
 
     def zip(self, *, zoom: float = 1, where: Where = None, max_scenarios: int = 12) -> Chart:
@@ -216,68 +216,6 @@ class ResultsPlots:
         return scene.titled(scene.by_scenario(layers, scene.view.points, None), "Distribution of the p-values", note)
 
 
-@dataclass(frozen=True, eq=False)
-class _Scene:
-    groups: Groups
-    view: View
-
-    @property
-    def width(self) -> int:
-        return 330 if self.groups.frame.height == 1 else 220 if len(self.groups.methods) <= 3 else 160
-
-    @property
-    def height(self) -> int:
-        return round(self.width * (0.9 if self.groups.frame.height <= 6 else 0.68))
-
-    def with_panels(self, panels: pl.DataFrame) -> "_Scene":
-        return replace(self, view=replace(self.view, panels=panels))
-
-    def figures(self) -> alt.Chart:
-        """A layer with one row for each panel, whose figures `titled` looks up."""
-        return alt.Chart().transform_aggregate(rows="count()", groupby=["method", *self.view.panels.columns])
-
-    def _labelled(self, points: pl.DataFrame) -> pl.DataFrame:
-        return points.hstack(self.groups.labels[points[PANEL]])
-
-    def _differ_in_range(self, points: pl.DataFrame, field: str) -> bool:
-        """Whether one axis for all the scenarios would squeeze most of them."""
-        span = pl.max(field) - pl.min(field)
-        spans = self._labelled(points).group_by("scenario").agg(span)
-        return bool(points.select(span).item() > 3 * spans.select(pl.median(field)).item())
-
-    def grid(self, layers: list[Chart], points: pl.DataFrame) -> Chart:
-        chart = alt.layer(*layers).properties(width=self.width, height=self.height)
-        return grid(chart, self._labelled(points), self.groups, self.width)
-
-    def scatter(self, across: dict[str, Any], up: dict[str, Any], lines: list[Chart], *heading: str) -> Chart:
-        points, dots = self.view.points, alt.Chart().mark_circle(size=12, opacity=0.45, aria=False)
-        layers = [dots.encode(alt.X("x:Q", **across), alt.Y("y:Q", **up), self.groups.colour()), *lines]
-        free = {field: "independent" for field in "xy" if self._differ_in_range(points, field)}
-        # Vega frees a scale for each panel or for none, so an unseen diagonal keeps a scenario's panels alike.
-        ends = {"x0": pl.min("x"), "x1": pl.max("x"), "y0": pl.min("y"), "y1": pl.max("y")}
-        corners = self._labelled(points).select(PANEL, **{name: end.over("scenario") for name, end in ends.items()})
-        scene = self.with_panels(self.view.panels.join(corners.unique(), on=PANEL))
-        unseen = scene.figures().mark_rule(opacity=0, aria=False)
-        layers.append(unseen.encode(alt.X("x0:Q", **across), alt.Y("y0:Q", **up), x2="x1:Q", y2="y1:Q"))
-        return scene.titled(scene.grid(layers, points).resolve_scale(**free), *heading)
-
-    def by_scenario(self, layers: list[Chart], points: pl.DataFrame, height: int | None, field: str = "") -> Chart:
-        names = self.groups.scenarios.names(with_keys=True)
-        width = 400 if len(names) == 1 else 260
-        chart = alt.layer(*layers).properties(width=width, height=height or round(width * 0.7))
-        chart = wrapped(chart, self._labelled(points), "scenario", names, width)
-        return chart.resolve_scale(x="independent") if field and self._differ_in_range(points, field) else chart
-
-    def titled(self, chart: Chart, title: str, *notes: str) -> Chart:
-        view, said = self.view, [*notes, *self.groups.notes]
-        if view.thinning:
-            said.append(f"Thinned to {view.points.height:,} of {view.usable:,} rows: {view.thinning}.")
-        if view.usable < view.rows:
-            said.append(f"Leaves out {view.rows - view.usable:,} of {view.rows:,} rows, which lack usable values.")
-        lookup = alt.LookupData(view.panels.sort(PANEL), PANEL, view.panels.drop(PANEL).columns)
-        return titled(chart.transform_lookup(PANEL, from_=lookup), title, said)
-
-
 def _with_our_names(groups: Groups, public: dict[str, str]) -> pl.DataFrame:
     return pl.DataFrame({**{key: groups.frame[name] for key, name in public.items()}, "len": groups.frame["len"]})
 
@@ -290,7 +228,7 @@ def _share(field: str) -> alt.Y:
     return alt.Y(f"{field}:Q", axis=axis("Share at or below", percent=True), scale=alt.Scale(domain=[0, 1]))
 
 
-def _steps(scene: _Scene, across: dict[str, Any]) -> Chart:
+def _steps(scene: Scene, across: dict[str, Any]) -> Chart:
     line = alt.Chart().mark_line(interpolate="step-after", strokeWidth=1.5, aria=False)
     return line.encode(alt.X("value:Q", **across), _share("share"), scene.groups.colour(legend=True), order="share:Q")
 

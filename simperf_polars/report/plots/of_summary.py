@@ -8,14 +8,11 @@ import polars as pl
 
 from simperf_polars.analysis.columns import find
 from simperf_polars.analysis.settings import Settings
-from simperf_polars.errors import SimperfError, counted, listing
-from simperf_polars.measures.catalogue import CATALOGUE
-from simperf_polars.report.naming import Levels, measures_in, percent, printable, title
-from simperf_polars.report.plots.style import GREY, INK, Chart, Groups, Where, axis, titled, wrapped
-from simperf_polars.report.rounding import formatter
+from simperf_polars.errors import SimperfError, listing
+from simperf_polars.report.naming import Levels, measures_in, printable
+from simperf_polars.report.plots.figures import TESTS, Figures, category, names_of
+from simperf_polars.report.plots.style import GREY, INK, Chart, Groups, Where, axis, wrapped
 
-_BASELINES = {"rel_precision": 0.0, "rmse_ratio": 1.0}  # where the reference method lies
-_TESTS = ("power", "rejection_rate")
 _MOST_ROWS = 5_000  # that Altair will put in a chart
 _TALLEST_HEAT_MAP = 36
 
@@ -29,11 +26,11 @@ class SummaryPlots:
     def __init__(self, frame: pl.DataFrame, settings: Settings) -> None:
         self._frame, self._settings = frame, settings
 
-    def _figures(self, measure: str, where: Where, max_scenarios: int | None) -> "_Figures":
+    def _figures(self, measure: str, where: Where, max_scenarios: int | None) -> Figures:
         measures_in(self._frame, measure)
         frame = self._frame.filter(pl.col("measure") == measure)
         fitting = max(_MOST_ROWS // Levels.of(frame, self._settings.method).index.n_unique(), 1)
-        return _Figures(
+        return Figures(
             measure, Groups(frame, self._settings, where, fitting if max_scenarios is None else max_scenarios)
         )
 
@@ -60,18 +57,19 @@ class SummaryPlots:
         f = self._figures(measure, where, max_scenarios)
         groups, by = f.groups, self._settings.by
         low, high = f.data.select(low=pl.min("value"), high=pl.max("value")).row(0)
-        centre = None if measure in _TESTS else f.target
+        centre = None if measure in TESTS else f.target
         if centre is None:
             scale, depth = alt.Scale(scheme="blues", domain=[low, high]), (pl.col("value") - low) / (high - low or 1)
         else:
             reach = max(high - centre, centre - low) or 1
+            above = min(reach, 1 - centre) if f.is_rate else reach
             scale = alt.Scale(
                 range=["#b35806", "#f7f7f7", "#542788"],
-                domain=[centre - reach, centre, centre + reach],
+                domain=[centre - reach, centre, centre + above],
                 interpolate="lab",
             )
-            depth = (pl.col("value") - centre).abs() / reach
-        legend = alt.Legend(title=None, gradientLength=110, format="~%" if f.is_rate else alt.Undefined)
+            depth = pl.max_horizontal((pl.col("value") - centre) / above, (centre - pl.col("value")) / reach)
+        legend = alt.Legend(title=None, gradientLength=110, format=".3~p" if f.is_rate else ".3~g")
         tiles = (
             alt.Chart()
             .mark_rect(aria=False)
@@ -82,9 +80,9 @@ class SummaryPlots:
             sizes = [groups.frame[key].n_unique() for key in by]
             cut = min(range(1, len(by)), key=lambda i: abs(math.log(math.prod(sizes[:i]) / math.prod(sizes[i:]))))
             down, across = Levels.of(groups.frame, by[:cut]), Levels.of(groups.frame, by[cut:])
-            data = f.data.with_columns(down=_names(down), across=_names(across))
+            data = f.data.with_columns(down=names_of(down), across=names_of(across))
             tiles = tiles.encode(
-                _category(alt.X, "across", across.names(), by[cut:]), _category(alt.Y, "down", down.names(), by[:cut])
+                category(alt.X, "across", across.names(), by[cut:]), category(alt.Y, "down", down.names(), by[:cut])
             )
             chart = tiles.properties(width=alt.Step(14), height=alt.Step(14))
             return f.finish(
@@ -97,10 +95,10 @@ class SummaryPlots:
         )
         width = 14 + 6 * max(map(len, [*f.data["figure"], *(name[:24] for name in groups.methods)]))
         chart = alt.layer(tiles, texts, data=f.data.with_columns(dark=depth > 0.6)).encode(
-            _category(
+            category(
                 alt.X, "method", groups.methods, self._settings.method, labelAngle=0, orient="top", labelLimit=width
             ),
-            _category(alt.Y, "scenario", groups.scenarios.names(with_keys=True), []),
+            category(alt.Y, "scenario", groups.scenarios.names(with_keys=True), []),
         )
         return f.finish(chart.properties(width=alt.Step(width), height=alt.Step(22)), "MCSEs are in parentheses.", note)
 
@@ -152,7 +150,7 @@ class SummaryPlots:
             raise SimperfError(f"Say which factor goes along the axis: x is one of {listing(by)}.")
         x = by[0] if x is None else find("x, a factor in by", f"{x}_key" if f"{x}_key" in by else x, by)
         f = self._figures(measure, where, max_scenarios)
-        f.target = self._settings.size(measure) if measure in _TESTS else f.target
+        f.target = self._settings.size(measure) if measure in TESTS else f.target
         column, others = f.groups.frame[x], Levels.of(f.groups.frame, [key for key in by if key != x])
         if column.dtype.is_numeric() and not column.has_nulls() and column.cast(pl.Float64).is_finite().all():
             column = column.cast(pl.Float64)
@@ -162,8 +160,8 @@ class SummaryPlots:
             along = alt.X("x:Q", axis=axis(printable(x), **ticks), scale=alt.Scale(zero=False, nice=False, padding=10))
         else:
             levels = Levels.of(f.groups.frame, [x])
-            column, along = _names(levels), _category(alt.X, "x", levels.names(), [x], labelAngle=0)
-        data = f.data.with_columns(x=column, panel=_names(others, with_keys=True))
+            column, along = names_of(levels), category(alt.X, "x", levels.names(), [x], labelAngle=0)
+        data = f.data.with_columns(x=column, panel=names_of(others, with_keys=True))
         base = alt.Chart().encode(along, f.groups.colour(legend=True))
         width = 220 if len(by) > 1 else 400
         chart = alt.layer(
@@ -181,78 +179,3 @@ class SummaryPlots:
     def _check_design(self, plot: str) -> None:
         if not self._settings.by:
             raise SimperfError(f"{plot} needs by, the design factors, which was not given.")
-
-
-class _Figures:
-    """One measure's values in the groups that are drawn."""
-
-    def __init__(self, measure: str, groups: Groups) -> None:
-        self.measure, self.groups, settings = measure, groups, groups.settings
-        numbers = groups.frame.select("value", "mcse", "mc_lower", "mc_upper", "nsim")
-        figures = []
-        for value, mcse, nsim in numbers.select("value", "mcse", "nsim").iter_rows():
-            write = formatter(measure, value, mcse, nsim)
-            figures.append((write(value) + ("" if mcse is None else f" ({write(mcse)})")).replace("-", "−"))
-        finite = numbers.select(pl.when(pl.col(c).is_finite()).then(c) for c in ("value", "mc_lower", "mc_upper"))
-        self.data = groups.labels.hstack(finite).with_columns(figure=pl.Series(figures))
-        if not self.data["value"].count():
-            raise SimperfError(f"There is nothing to plot: {measure} is undefined in every group.")
-        self.is_rate = CATALOGUE[measure].unit == "rate"
-        self.limits = f"{percent(settings.mc_level)} Monte Carlo limits"
-        self.tooltip = ["scenario:N", "method:N", alt.Tooltip("figure:N", title="value (MCSE)")]
-        self.target = _BASELINES.get(measure, settings.target(measure))
-        if measure in _TESTS and (self.data["value"] < 4 * settings.size(measure)).any():
-            self.target = settings.size(measure)
-
-    def in_words(self, value: float) -> str:
-        return percent(value) if self.is_rate else f"{value:g}"
-
-    @property
-    def target_note(self) -> str:
-        name = "α, " if self.measure in _TESTS else ""
-        return "" if self.target is None else f"The dashed line is {name}{self.in_words(self.target)}."
-
-    def on(self, channel: Any, field: str = "value") -> Any:
-        facts = CATALOGUE[self.measure]
-        name = facts.label + " (%)" * (facts.unit == "percent")
-        scale = alt.Scale(zero=False, nice=False, padding=12)
-        return channel(f"{field}:Q", axis=axis(name, percent=self.is_rate), scale=scale)
-
-    def target_line(self, channel: Any, data: Any = alt.Undefined) -> list[Chart]:
-        if self.target is None:
-            return []
-        once = alt.Chart(data).transform_aggregate(rows="count()").transform_calculate(target=repr(self.target))
-        return [once.mark_rule(color=INK, strokeDash=[4, 3], aria=False).encode(self.on(channel, "target"))]
-
-    def rows(self) -> alt.Chart:
-        """A row for each method or, if there are none, for each scenario."""
-        groups = self.groups
-        if groups.settings.method:
-            down = _category(alt.Y, "method", groups.methods, groups.settings.method)
-        else:
-            down = _category(alt.Y, "scenario", groups.scenarios.names(with_keys=True), [])
-        chart: alt.Chart = alt.Chart().encode(down, groups.colour())
-        return chart
-
-    def panels(self, base: alt.Chart, layers: list[Chart], note: str) -> Chart:
-        points = base.mark_point(filled=True, opacity=1, size=45, aria=False).encode(
-            self.on(alt.X), tooltip=self.tooltip
-        )
-        names = self.groups.scenarios.names(with_keys=True) if self.groups.settings.method else [""]
-        width = 400 if len(names) == 1 else 260 if len(names) <= 6 else 190 if len(names) <= 24 else 130
-        chart = alt.layer(*self.target_line(alt.X), *layers, points).properties(width=width, height=alt.Step(20))
-        return self.finish(wrapped(chart, self.data, "scenario", names, width), note, self.target_note)
-
-    def finish(self, chart: Chart, *notes: str) -> Chart:
-        absent = self.data["value"].null_count()
-        undefined = f"Undefined or infinite in {counted(absent, 'group')}." * (absent > 0)
-        return titled(chart, title(self.measure, self.groups.settings), [*notes, undefined, *self.groups.notes])
-
-
-def _names(levels: Levels, *, with_keys: bool = False) -> pl.Series:
-    return pl.Series(levels.names(with_keys=with_keys)).gather(levels.index)
-
-
-def _category(channel: Any, field: str, names: list[str], keys: list[str], **options: Any) -> Any:
-    look: dict[str, Any] = {"grid": False, "ticks": False, "labelPadding": 5, "labelLimit": 360} | options
-    return channel(f"{field}:N", scale=alt.Scale(domain=names), axis=axis(printable(", ".join(keys)) or None, **look))
