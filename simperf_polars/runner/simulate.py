@@ -83,7 +83,7 @@ def simulate(
             scheduler.complete(active, reps)
         rows = collected.rows(final)
     _warn_of_slips(scheduler, job, scenarios, store)
-    return rows
+    return rows.collect(engine="in-memory").lazy() if out is None else rows  # rows in memory are sorted just once
 
 
 def replay(
