@@ -12,16 +12,25 @@ Data = str | pl.Expr | float  # a data argument: a column's name, an expression 
 Columns = Mapping[str, pl.Expr | float]  # by role
 
 
+# Polars orders NaN above every number, so an upper bound also rules it out, and a lower bound alone does not.
+# These comparisons take a third of the time of its is_finite and is_not_nan.
+def _is_finite(x: pl.Expr) -> pl.Expr:
+    return (x > -math.inf) & (x < math.inf)
+
+
 def _is_spread(x: pl.Expr) -> pl.Expr:
     return (x >= 0) & (x < math.inf)
 
 
-# Polars orders NaN above every number, so an upper bound also rules it out, and a lower bound alone does not.
+def _is_not_nan(x: pl.Expr) -> pl.Expr:
+    return x <= math.inf
+
+
 _RULES: dict[str, tuple[Callable[[pl.Expr], pl.Expr], str]] = {
-    "estimate": (pl.Expr.is_finite, "an infinite estimate"),
-    "true": (pl.Expr.is_finite, "an infinite truth"),
-    "null": (pl.Expr.is_finite, "an infinite null value"),
-    "ref": (pl.Expr.is_finite, "an infinite reference estimate"),
+    "estimate": (_is_finite, "an infinite estimate"),
+    "true": (_is_finite, "an infinite truth"),
+    "null": (_is_finite, "an infinite null value"),
+    "ref": (_is_finite, "an infinite reference estimate"),
     "se": (_is_spread, "a negative or infinite SE"),
     "var": (_is_spread, "a negative or infinite variance"),
     "p_value": (lambda p: p.is_between(0, 1), "a p-value outside [0, 1]"),
@@ -66,7 +75,7 @@ def usable(columns: Columns) -> dict[str, pl.Expr]:
     flags = {role: _RULES[role][0](x) for role, x in columns.items() if role in _RULES and isinstance(x, pl.Expr)}
     if any(isinstance(limit, pl.Expr) for limit in limits(columns)):
         lower, upper = map(expression, limits(columns))
-        flags["limits"] = (lower <= upper) & upper.is_not_nan()
+        flags["limits"] = (lower <= upper) & _is_not_nan(upper)
     return flags
 
 
@@ -76,7 +85,7 @@ def impossible(columns: Columns) -> dict[str, pl.Expr]:
     for role, flag in usable(columns).items():
         if role == "limits":
             lower, upper = map(expression, limits(columns))
-            found["a lower limit above the upper"] = (lower > upper) & lower.is_not_nan()
+            found["a lower limit above the upper"] = (lower > upper) & _is_not_nan(lower)
         else:
-            found[_RULES[role][1]] = ~flag & expression(columns[role]).is_not_nan()
+            found[_RULES[role][1]] = ~flag & _is_not_nan(expression(columns[role]))
     return found
