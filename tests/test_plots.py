@@ -125,3 +125,16 @@ def test_saving_offline(tmp_path):
 def test_a_plot_says_what_it_lacks(roles, name, options, message):
     with pytest.raises(sp.SimperfError, match=message):
         draw(sp.Results(methods_study(), **ROLES | roles), name, **options)
+
+
+def test_chance_alone_leaves_a_heat_map_pale():
+    summary = sp.summarize(methods_study(), **ROLES, measures="bias")
+    low, _, high = summary.plot.heat("bias").to_dict()["layer"][0]["encoding"]["color"]["scale"]["domain"]
+    assert summary.frame["value"].abs().max() < 0.5 * min(-low, high)
+
+
+@pytest.mark.parametrize("name", ["zip", "pairs"])
+def test_many_scenarios_of_few_methods_fit_a_page(name):
+    picture = svg(draw(sp.Results(methods_study(reps=30, methods="ab", scenarios=range(12)), **ROLES), name))
+    width, height = map(float, re.search(r'width="([\d.]+)" height="([\d.]+)"', picture).groups())
+    assert height < 1.5 * width and "n = 11, method = b" in picture

@@ -61,7 +61,8 @@ class SummaryPlots:
         if centre is None:
             scale, depth = alt.Scale(scheme="blues", domain=[low, high]), (pl.col("value") - low) / (high - low or 1)
         else:
-            reach = max(high - centre, centre - low) or 1
+            noise = f.groups.frame.select(pl.median("mcse")).item() or 0  # chance alone must not get a deep colour
+            reach = max(high - centre, centre - low, 5 * noise) or 1
             above = min(reach, 1 - centre) if f.is_rate else reach
             scale = alt.Scale(
                 range=["#b35806", "#f7f7f7", "#542788"],

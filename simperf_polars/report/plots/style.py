@@ -131,24 +131,36 @@ def _header(names: Sequence[str], characters: int, title: str | None = None, **o
 
 
 def wrapped(
-    chart: Chart, data: pl.DataFrame, field: str, names: Sequence[str], width: int, title: str | None = None
+    chart: Chart,
+    data: pl.DataFrame,
+    field: str,
+    names: Sequence[str],
+    width: int,
+    title: str | None = None,
+    columns: int = 0,
 ) -> Chart:
     """A panel for each name, in rows that fit a page."""
     if list(names) in ([""], ["All"]):
         return chart.properties(data=data)
     most = max(900 // (width + 20), 1)
-    columns = math.ceil(len(names) / math.ceil(len(names) / most))
+    columns = columns or math.ceil(len(names) / math.ceil(len(names) / most))
     facet = alt.Facet(f"{field}:N", sort=order(field), header=_header(names, width // 6, title))
-    return chart.facet(facet, data=ordered(data, field, names), columns=columns, spacing=22)
+    # Unless told to align them, Vega lets panels with their own y axes drift off the x axis that they share.
+    return chart.facet(facet, data=ordered(data, field, names), columns=columns, spacing=22, align="all")
 
 
 def grid(chart: Chart, data: pl.DataFrame, groups: Groups, width: int) -> Chart:
-    """A row for each scenario and a column for each method."""
+    """A row for each scenario and a column for each method, unless that would make a tall strip."""
     scenarios = groups.scenarios.names(with_keys=True)
     if not groups.settings.by:
         return wrapped(chart, data, "method", groups.methods, width, groups.method_title)
     if not groups.settings.method:
         return wrapped(chart, data, "scenario", scenarios, width)
+    if len(groups.methods) <= 2 and len(scenarios) > 6:
+        joint = f", {groups.method_title} = "
+        names = [scenario + joint + method for scenario in scenarios for method in groups.methods]
+        data = data.with_columns(cell=pl.col("scenario") + joint + pl.col("method"))
+        return wrapped(chart, data, "cell", names, width, columns=4)
     beside = _header(scenarios, 0, labelAngle=0, labelAlign="left", labelBaseline="middle")
     return chart.facet(
         row=alt.Row("scenario:N", sort=order("scenario"), header=beside),
