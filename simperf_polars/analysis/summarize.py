@@ -185,7 +185,9 @@ def _raise_if(flag: pl.Expr) -> pl.Expr:
 
 def _streamed(study: Study, asked: Request) -> pl.DataFrame | None:
     """Bets that the rows are regular, and starts again with the general query at the first row that is not."""
-    if study.may_be_regular and (bet := _one_pass(study, asked, regular=True)) is not None:
+    if study.may_be_regular:
+        if (bet := _one_pass(study, asked, regular=True)) is None:
+            return None  # the general query needs at least as many passes
         with suppress(pl.exceptions.InvalidOperationError):
             return bet.collect()
     query = _one_pass(study, asked)
