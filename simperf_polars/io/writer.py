@@ -15,6 +15,7 @@ from simperf_polars.errors import SimperfError, listing, require, warn
 PathLike = str | os.PathLike[str]
 _FORMULA = r"^([=@\t\r]|[+-].*[^\d.eE+-]|[+-][\d.]+[+-])"  # a signed number is no formula
 _EXCEL_ROWS = 1_048_575
+_DRAFT_BYTES = 6  # of chance in a draft's name
 
 
 def check_target(path: PathLike, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> Path:
@@ -34,7 +35,7 @@ def check_target(path: PathLike, suffixes: Collection[str], inputs: Iterable[Pat
 def write_whole(path: Path, content: bytes) -> None:
     """Write beside the target and then rename, so that a kill or a full disk leaves the old file or the new one."""
     target = path.resolve()
-    draft = target.with_name(f".{secrets.token_hex(6)}.tmp")
+    draft = target.with_name(f".{secrets.token_hex(_DRAFT_BYTES)}.tmp")
     try:
         with draft.open("xb") as stream:
             stream.write(content)
@@ -47,6 +48,12 @@ def write_whole(path: Path, content: bytes) -> None:
         raise SimperfError(f"Cannot write {path}: {error.strerror}.") from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Those that `write_whole` left when it was killed."""
+    for draft in folder.glob(f".{'[0-9a-f]' * 2 * _DRAFT_BYTES}.tmp"):
+        draft.unlink()
 
 
 def as_parquet(frame: pl.DataFrame, metadata: dict[str, str] | None = None) -> bytes:

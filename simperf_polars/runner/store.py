@@ -15,7 +15,7 @@ from simperf_polars.errors import SimperfError, listing, warn
 from simperf_polars.io.columnar import damaged
 from simperf_polars.io.files import STUDY_FORMAT, STUDY_MANIFEST, read_manifest, study_parts
 from simperf_polars.io.reader import read
-from simperf_polars.io.writer import PathLike, as_parquet, write_whole
+from simperf_polars.io.writer import PathLike, as_parquet, remove_drafts, write_whole
 
 _SAVE_SECONDS, _SAVE_ROWS = 3, 250_000
 _KEY = "simperf"
@@ -81,16 +81,13 @@ class Folder(Store):
         unsaved, self._unsaved, self._saved_at = self._unsaved, [], time.monotonic()
         number = max((int(part.stem.removeprefix("part-")) for part in self._parts), default=0) + 1
         self._parts.append(self._path / f"part-{number:06}.parquet")
-        rows = in_order(pl.concat((rows for _, rows in unsaved), how="diagonal_relaxed"))
+        rows = pl.concat((rows for _, rows in unsaved), how="diagonal_relaxed")
+        rows = rows.select(pl.exclude("error", "warning"), "error", "warning")
         write_whole(self._parts[-1], as_parquet(rows, {_KEY: json.dumps([piece._asdict() for piece, _ in unsaved])}))
 
     def rows(self) -> pl.LazyFrame:
         self.save()
         return read(self._parts)
-
-
-def in_order(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.select(pl.exclude("error", "warning"), "error", "warning")
 
 
 @contextmanager
@@ -136,5 +133,4 @@ def _claim(path: Path, identity: Mapping[str, Any], code: Mapping[str, str | Non
     write_whole(
         path / STUDY_MANIFEST, json.dumps({"format": STUDY_FORMAT, **identity, "code": code}, indent=2).encode()
     )
-    for draft in path.glob(f".{'[0-9a-f]' * 12}.tmp"):  # left by a kill
-        draft.unlink()
+    remove_drafts(path)
