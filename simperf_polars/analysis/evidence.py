@@ -10,9 +10,9 @@ from simperf_polars.analysis.policy import DropBig, Policy
 from simperf_polars.analysis.study import Study
 from simperf_polars.analysis.summarize import counts, planned_inputs, statistics
 from simperf_polars.measures.catalogue import CATALOGUE
+from simperf_polars.measures.rejections import TESTS
 
 NORMAL_THEORY = ("empse", "rel_error", "rel_precision")  # whose standard MCSEs assume normal estimates
-TESTS = ("power", "rejection_rate")
 _MEASURES = ("missing_rate", "bias", "std_bias", "coverage", "be_coverage", *TESTS, *NORMAL_THEORY)
 _MOSTLY = 0.6  # ids that fill this share of a count from 0 or 1 are taken to be that count, with gaps
 

@@ -27,7 +27,7 @@ def each_slice(study: Study, task: Task, executor: Any = None) -> pl.DataFrame:
     size = limits.SLICE_ROWS.value
     if not _sliceable(study) or study.rows.select(pl.len()).collect().item() <= size:
         return task(study)
-    slices = _split(study, _survey(study), size)
+    slices = _split(study, survey(study), size)
     parts = []
     with progress("slices", len(slices)) as update:
         for piece in slices:
@@ -43,7 +43,7 @@ def _on_cluster(study: Study, task: Task, executor: Any) -> pl.DataFrame:
             "Polars can hang in forked workers: give the pool mp_context=multiprocessing.get_context('spawn')."
         )
     pool, workers = as_pool(executor)
-    groups = pool.submit(_survey, study).result()
+    groups = pool.submit(survey, study).result()
     size = min(limits.SLICE_ROWS.value, math.ceil(groups["len"].sum() / workers))
     futures: list[Future[pl.DataFrame]] = [pool.submit(task, piece) for piece in _split(study, groups, size)]
     try:
@@ -63,13 +63,13 @@ def _sliceable(study: Study) -> list[str]:
     return [key for key in study.by if study.names[key] in within]
 
 
-def _survey(study: Study) -> pl.DataFrame:
+def survey(study: Study) -> pl.DataFrame:
     """Each group's size, in the order of the files, so that a slice's scenarios lie close together in them."""
     rows = study.rows.with_row_index("first")
     sizes = [pl.len().cast(pl.Int64), pl.min("first")]
     groups = (rows.group_by(study.keys).agg(sizes) if study.keys else rows.select(sizes)).collect().sort("first")
     check_rows(int(groups["len"].sum()))
-    return groups
+    return groups.drop("first")
 
 
 def _split(study: Study, groups: pl.DataFrame, size: int) -> list[Study]:

@@ -11,7 +11,7 @@ from simperf_polars.analysis.loaded import REF, Loaded
 from simperf_polars.analysis.plan import GROUP
 from simperf_polars.analysis.policy import Policy
 from simperf_polars.analysis.rows import screened
-from simperf_polars.analysis.screening import FAILED, check_rows
+from simperf_polars.analysis.screening import FAILED
 from simperf_polars.analysis.slices import only
 from simperf_polars.analysis.study import Study
 from simperf_polars.errors import SimperfError, check_choice
@@ -33,12 +33,6 @@ class View:
     rows: int
     usable: int
     thinning: str = ""  # how the points were chosen, if they are not all there
-
-
-def groups(study: Study) -> pl.DataFrame:
-    found = (study.rows.group_by(study.keys).len() if study.keys else study.rows.select(pl.len())).collect()
-    check_rows(int(found["len"].sum()))
-    return found
 
 
 def check_quantity(plot: str, name: str, study: Study) -> None:
@@ -81,11 +75,11 @@ class Views:
             else pl.lit(self._study.constants.get("true"), pl.Float64)
         }
 
-    def _ranked(self, rows: pl.DataFrame, *order: str) -> pl.DataFrame:
+    def _ranked(self, rows: pl.DataFrame, *order: str, each: int) -> pl.DataFrame:
         """Evenly spaced ranks from the first to the last, each with the share of its panel's rows up to it."""
         parts = []
         for part in rows.partition_by(PANEL):
-            count = min(self._each, part.height)
+            count = min(each, part.height)
             ranks = (pl.int_range(count, eager=True) * (part.height - 1) / max(count - 1, 1)).round().cast(pl.UInt32)
             chosen = part.select(pl.arg_sort_by(order)).to_series().gather(ranks)
             parts.append(part[chosen].with_columns(share=(ranks + 1) / part.height))
@@ -109,15 +103,14 @@ class Views:
             high=(coverage.value() + margin).clip(None, 1),
             true=_constant("true"),
         )
-        self._each = round(self._each / top)
-        points = self._ranked(rows, "misses", "z")
+        points = self._ranked(rows, "misses", "z", each=round(self._each / top))
         thinning = "evenly spaced ranks" * (points.height < rows.height)
         return View(points.filter(pl.col("share") >= 1 - top).drop("z"), panels, count, rows.height, thinning)
 
     def distribution(self, of: str) -> View:
         rows, count = self._rows({"value": _quantity(of, self._x).values, **self._truth()})
         panels = rows.group_by(PANEL).agg(mean=pl.mean("value"), true=_constant("true"))
-        points = self._ranked(rows.drop("true"), "value")
+        points = self._ranked(rows.drop("true"), "value", each=self._each)
         return View(points, panels, count, rows.height, "evenly spaced quantiles" * (points.height < rows.height))
 
     def estimates_and_ses(self) -> View:

@@ -4,6 +4,8 @@ from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.measure import measure
 from simperf_polars.measures.statistic import Statistic, rate_of
 
+TESTS = ("power", "rejection_rate")
+
 
 @measure("Power", "interval", set="core", unit="rate")
 def power(x: Inputs) -> Statistic:

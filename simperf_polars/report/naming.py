@@ -9,6 +9,7 @@ import polars as pl
 from simperf_polars.analysis.settings import Settings, labels
 from simperf_polars.errors import check_choice
 from simperf_polars.measures.catalogue import CATALOGUE
+from simperf_polars.measures.rejections import TESTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,10 @@ class Levels:
         values.columns = list(keys)
         return Levels(values, index)
 
+    @property
+    def count(self) -> int:
+        return self.index.n_unique()
+
     def parts(self) -> list[tuple[str, ...]]:
         """For each level, a label for each key."""
         return list(zip(*(map(printable, labels(column)) for column in self.values), strict=True)) or [()]
@@ -45,6 +50,10 @@ class Levels:
             seen[name] = None
         return list(seen)
 
+    def row_names(self, *, with_keys: bool = False) -> pl.Series:
+        """For each row, its level's label."""
+        return pl.Series(self.names(with_keys=with_keys)).gather(self.index)
+
 
 def measures_in(frame: pl.DataFrame, wanted: str | Iterable[str] | None = None) -> list[str]:
     present: list[str] = frame["measure"].unique(maintain_order=True).to_list()
@@ -58,7 +67,7 @@ def title(measure: str, settings: Settings) -> str:
     text, needs = CATALOGUE[measure].label, CATALOGUE[measure].needs
     if CATALOGUE[measure].target == "level":
         return f"{text} of {percent(settings.level)} intervals"
-    if measure in ("power", "rejection_rate"):
+    if measure in TESTS:
         return f"{text} at α = {settings.size(measure):g}"
     return f"{text}, against {reference(settings)}" if "ref" in needs else text
 

@@ -72,16 +72,19 @@ def _text(text: object) -> str:
     return escape(printable(str(text)))
 
 
+def _wide(layout: tables.Layout) -> str:
+    return re.sub(r"\n\s+", "\n", f'<div class="wide">{tables.great_table(layout).as_raw_html()}</div>')
+
+
 def _table(layout: tables.Layout, caption: str) -> str:
-    html = f'<div class="wide">{tables.great_table(layout).as_raw_html()}</div>'
-    html = re.sub(r"\n\s+", "\n", html)
+    html = _wide(layout)
     if len(layout.rows) <= _FOLDED_ROWS:
         return html
     return f"<details><summary>{_text(caption)} ({len(layout.rows):,} rows)</summary>{html}</details>"
 
 
 def _design(failures: pl.DataFrame, settings: Settings) -> str:
-    facts = [("Scenarios", f"{Levels.of(failures, settings.by).index.n_unique():,}")]
+    facts = [("Scenarios", f"{Levels.of(failures, settings.by).count:,}")]
     for key in settings.keys:
         names = Levels.of(failures, [key]).names()
         facts.append((key, "; ".join(names[:30]) + f" and {len(names) - 30:,} more" * (len(names) > 30)))
@@ -104,7 +107,7 @@ def _findings(findings: pl.DataFrame) -> str:
     if findings.is_empty():
         return "<p>Nothing stands out from Monte Carlo noise.</p>"
     groups = Levels.of(findings, findings.columns[:-2])
-    rows = findings.select("check", "message", group=pl.Series(groups.names(with_keys=True)).gather(groups.index))
+    rows = findings.select("check", "message", group=groups.row_names(with_keys=True))
     parts = []
     for (check,), found in rows.group_by("check", maintain_order=True):
         items = [
@@ -124,9 +127,8 @@ def _performance(summary: pl.DataFrame, settings: Settings) -> str:
     names = [name for name in measures_in(summary) if name != "missing_rate"]
     if not names:
         return ""
-    if Levels.of(summary, settings.by).index.n_unique() <= _FEW_SCENARIOS:
-        layout = tables.of_summary(summary, settings, names, mark=True, most=_MOST_CELLS)
-        return f'<div class="wide">{tables.great_table(layout).as_raw_html()}</div>'
+    if Levels.of(summary, settings.by).count <= _FEW_SCENARIOS:
+        return _wide(tables.of_summary(summary, settings, names, mark=True, most=_MOST_CELLS))
     most = _MOST_CELLS // (2 * len(names))  # each table may also list its nsim
     return "".join(
         _table(tables.of_summary(summary, settings, n, mark=True, most=most), title(n, settings)) for n in names
@@ -147,7 +149,7 @@ def _comparison(comparison: tuple[pl.DataFrame, Settings] | str) -> str:
 def _charts(contents: Contents) -> Iterator[Chart]:
     """Panels for each scenario while they are few; after that, nested loops, and the replications of a few."""
     summary, settings = contents.summary, contents.settings
-    scenarios, methods = (Levels.of(summary, keys).index.n_unique() for keys in (settings.by, settings.method))
+    scenarios, methods = (Levels.of(summary, keys).count for keys in (settings.by, settings.method))
     of_summary, present = SummaryPlots(summary, settings), measures_in(summary.filter(pl.col("value").is_finite()))
     for measure in [name for name in _PLOTTED if name in present] or present[-4:]:
         if scenarios <= _FEW_SCENARIOS:

@@ -7,6 +7,7 @@ import polars as pl
 from simperf_polars.analysis.settings import Settings
 from simperf_polars.errors import counted
 from simperf_polars.measures.catalogue import CATALOGUE
+from simperf_polars.measures.rejections import TESTS
 from simperf_polars.report.naming import Levels, measures_in, percent, reference
 
 _FORMULAS = {
@@ -27,7 +28,7 @@ _SPREADS = {"iqr": "interquartile ranges from the median", "sd": "standard devia
 def methods_paragraph(frame: pl.DataFrame, settings: Settings, failures: pl.DataFrame) -> str:
     """`failures` holds the summary's rows for missing_rate."""
     names = [name for name in measures_in(frame) if name not in ("missing_rate", "nsim")]
-    scenarios, methods = (Levels.of(frame, keys).index.n_unique() for keys in (settings.by, settings.method))
+    scenarios, methods = (Levels.of(frame, keys).count for keys in (settings.by, settings.method))
     failed, rows = failures.select((pl.col("value") * pl.col("nsim")).sum().round(), pl.sum("nsim")).row(0)
     used = frame.filter(pl.col("measure").is_in(names))["nsim"]
     sentences = [
@@ -80,7 +81,7 @@ def _conventions(names: Sequence[str], settings: Settings) -> list[str]:
             else f"Wald intervals with {critical} critical values"
         )
         sentences.append(f"The {percent(settings.level)} confidence intervals were {kind}.")
-    if sizes := dict.fromkeys(f"{settings.size(name):g}" for name in ("power", "rejection_rate") if name in names):
+    if sizes := dict.fromkeys(f"{settings.size(name):g}" for name in TESTS if name in names):
         sentences.append(f"Tests were at α = {_joined(list(sizes))}.")
     if "ref" in needs:
         sentences.append(f"The reference method was {reference(settings)}.")

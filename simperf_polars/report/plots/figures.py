@@ -9,12 +9,12 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError, counted
 from simperf_polars.measures.catalogue import CATALOGUE
-from simperf_polars.report.naming import Levels, percent, printable, title
-from simperf_polars.report.plots.style import INK, Chart, Groups, axis, titled, wrapped
+from simperf_polars.measures.rejections import TESTS
+from simperf_polars.report.naming import percent, printable, title
+from simperf_polars.report.plots.style import DASHED, Chart, Groups, axis, titled, wrapped
 from simperf_polars.report.rounding import formatter
 
 _BASELINES = {"rel_precision": 0.0, "rmse_ratio": 1.0}  # where the reference method lies
-TESTS = ("power", "rejection_rate")
 
 
 class Figures:
@@ -56,7 +56,7 @@ class Figures:
         if self.target is None:
             return []
         once = alt.Chart(data).transform_aggregate(rows="count()").transform_calculate(target=repr(self.target))
-        return [once.mark_rule(color=INK, strokeDash=[4, 3], aria=False).encode(self.on(channel, "target"))]
+        return [once.mark_rule(**DASHED).encode(self.on(channel, "target"))]
 
     def rows(self) -> alt.Chart:
         """A row for each method or, if there are none, for each scenario."""
@@ -81,10 +81,6 @@ class Figures:
         absent = self.data["value"].null_count()
         undefined = f"Undefined or infinite in {counted(absent, 'group')}." * (absent > 0)
         return titled(chart, title(self.measure, self.groups.settings), [*notes, undefined, *self.groups.notes])
-
-
-def names_of(levels: Levels, *, with_keys: bool = False) -> pl.Series:
-    return pl.Series(levels.names(with_keys=with_keys)).gather(levels.index)
 
 
 def category(channel: Any, field: str, names: list[str], keys: list[str], **options: Any) -> Any:

@@ -9,18 +9,18 @@ import polars as pl
 
 from simperf_polars.analysis import views
 from simperf_polars.analysis.settings import Settings
+from simperf_polars.analysis.slices import survey
 from simperf_polars.analysis.study import Study
 from simperf_polars.analysis.views import PANEL, View, Views
 from simperf_polars.errors import SimperfError, is_number
 from simperf_polars.measures.measure import check_needs
 from simperf_polars.report.naming import percent, reference
 from simperf_polars.report.plots.scene import Scene
-from simperf_polars.report.plots.style import GREY, INK, Chart, Groups, Where, axis
+from simperf_polars.report.plots.style import DASHED, GREY, INK, Chart, Groups, Where, axis
 
 Runner = Callable[[Callable[[Study], Any]], Any]
 _MOST_POINTS = 4_000
 _NAMES = {"estimate": "Estimate", "se": "Standard error", "z": "(Estimate − truth) ÷ SE", "p_value": "p-value"}
-_DASHED: dict[str, Any] = {"color": INK, "strokeDash": [4, 3], "aria": False}
 _SOLID: dict[str, Any] = {"color": INK, "aria": False}
 
 
@@ -47,7 +47,7 @@ class ResultsPlots:
             check_needs(plot, needs, study.roles)
             if of is not None:
                 views.check_quantity(plot, of, study)
-            every = views.groups(study)
+            every = survey(study)
             settings, public = Settings.of(study, every, ["len"]), study.public(["len"])
             groups = Groups(every.rename(public), settings, where, max_scenarios)
             if "rep" in needs:
@@ -91,7 +91,7 @@ class ResultsPlots:
             .encode(scene.groups.colour()),
             figures.mark_rule(strokeWidth=0.8, **_SOLID).encode(alt.X("true:Q", **across)),
             *(
-                figures.mark_rule(strokeWidth=0.8, clip=True, **_DASHED).encode(alt.Y(f"{end}:Q", **up))
+                figures.mark_rule(strokeWidth=0.8, clip=True, **DASHED).encode(alt.Y(f"{end}:Q", **up))
                 for end in ("low", "high")
             ),
             figures.mark_point(
@@ -133,7 +133,7 @@ class ResultsPlots:
             figures.mark_tick(thickness=2, size=30, opacity=1, **_SOLID).encode(alt.X("mean:Q", **across), down),
         ]
         shows_truth = of == "estimate" and scene.view.panels["true"].count() > 0
-        layers += [figures.mark_rule(**_DASHED).encode(alt.X("true:Q", **across))] * shows_truth
+        layers += [figures.mark_rule(**DASHED).encode(alt.X("true:Q", **across))] * shows_truth
         chart = scene.by_scenario(layers, points, 44 * len(groups.methods), "value")
         return scene.titled(
             chart, f"{_NAMES[of]} in each replication", "Bars are means.", "The dashed line is the truth." * shows_truth
@@ -145,7 +145,7 @@ class ResultsPlots:
         across, up, figures = _quantitative("Estimate"), _quantitative("Standard error"), scene.figures()
         lines = [
             figures.mark_rule(**_SOLID).encode(alt.Y("empse:Q", **up)),
-            figures.mark_rule(**_DASHED).encode(alt.X("true:Q", **across)),
+            figures.mark_rule(**DASHED).encode(alt.X("true:Q", **across)),
         ]
         note = "The solid line is the empirical SE." + " The dashed line is the truth." * (
             scene.view.panels["true"].count() > 0
@@ -160,7 +160,7 @@ class ResultsPlots:
         ref = reference(scene.groups.settings)
         across, up = _quantitative(f"{_NAMES[of]}, {ref}"), _quantitative(_NAMES[of])
         scene = scene.with_panels(scene.view.points.group_by(PANEL).agg(start=pl.min("x"), end=pl.max("x")))
-        diagonal = scene.figures().mark_rule(**_DASHED)
+        diagonal = scene.figures().mark_rule(**DASHED)
         diagonal = diagonal.encode(alt.X("start:Q", **across), alt.Y("start:Q", **up), x2="end:Q", y2="end:Q")
         return scene.scatter(across, up, [diagonal], f"Each method against {ref}", "On the dashed line they agree.")
 
@@ -172,7 +172,7 @@ class ResultsPlots:
         ref, figures = reference(scene.groups.settings), scene.figures()
         across, up = _quantitative(f"{_NAMES[of]}, mean of both"), _quantitative(f"Method − {ref}")
         lines = [
-            figures.mark_rule(**(_SOLID if y == "mean" else _DASHED)).encode(alt.Y(f"{y}:Q", **up))
+            figures.mark_rule(**(_SOLID if y == "mean" else DASHED)).encode(alt.Y(f"{y}:Q", **up))
             for y in ("mean", "low", "high")
         ]
         note = "Lines are the mean difference and the 95% limits of agreement."
@@ -191,7 +191,7 @@ class ResultsPlots:
         if cdf is not None:
             points = points.with_columns(reference=np.asarray(cdf(points["value"].to_numpy()), float))
             extra = [
-                alt.Chart().mark_line(strokeWidth=1, **_DASHED).encode(alt.X("value:Q", **across), _share("reference"))
+                alt.Chart().mark_line(strokeWidth=1, **DASHED).encode(alt.X("value:Q", **across), _share("reference"))
             ]
         chart = scene.by_scenario([_steps(scene, across), *extra], points, None, "value")
         return scene.titled(
@@ -208,7 +208,7 @@ class ResultsPlots:
         across: dict[str, Any] = {"axis": axis("p-value"), "scale": alt.Scale(domain=[0, 1])}
         once = alt.Chart().transform_aggregate(rows="count()").transform_calculate(zero="0", one="1", alpha=repr(alpha))
         layers = [
-            once.mark_rule(**_DASHED).encode(alt.X("zero:Q", **across), _share("zero"), x2="one:Q", y2="one:Q"),
+            once.mark_rule(**DASHED).encode(alt.X("zero:Q", **across), _share("zero"), x2="one:Q", y2="one:Q"),
             once.mark_rule(color=GREY, aria=False).encode(alt.X("alpha:Q", **across)),
             _steps(scene, across),
         ]

@@ -9,8 +9,9 @@ import polars as pl
 from simperf_polars.analysis.columns import find
 from simperf_polars.analysis.settings import Settings
 from simperf_polars.errors import SimperfError, listing
+from simperf_polars.measures.rejections import TESTS
 from simperf_polars.report.naming import Levels, measures_in, printable
-from simperf_polars.report.plots.figures import TESTS, Figures, category, names_of
+from simperf_polars.report.plots.figures import Figures, category
 from simperf_polars.report.plots.style import GREY, INK, Chart, Groups, Where, axis, wrapped
 
 _MOST_ROWS = 5_000  # that Altair will put in a chart
@@ -29,7 +30,7 @@ class SummaryPlots:
     def _figures(self, measure: str, where: Where, max_scenarios: int | None) -> Figures:
         measures_in(self._frame, measure)
         frame = self._frame.filter(pl.col("measure") == measure)
-        fitting = max(_MOST_ROWS // Levels.of(frame, self._settings.method).index.n_unique(), 1)
+        fitting = max(_MOST_ROWS // Levels.of(frame, self._settings.method).count, 1)
         return Figures(
             measure, Groups(frame, self._settings, where, fitting if max_scenarios is None else max_scenarios)
         )
@@ -77,11 +78,11 @@ class SummaryPlots:
             .encode(alt.Color("value:Q", scale=scale, legend=legend), tooltip=f.tooltip)
         )
         note = "" if centre is None else f"White is {f.in_words(centre)}."
-        if groups.scenarios.index.n_unique() > _TALLEST_HEAT_MAP and len(by) > 1:
+        if groups.scenarios.count > _TALLEST_HEAT_MAP and len(by) > 1:
             sizes = [groups.frame[key].n_unique() for key in by]
             cut = min(range(1, len(by)), key=lambda i: abs(math.log(math.prod(sizes[:i]) / math.prod(sizes[i:]))))
             down, across = Levels.of(groups.frame, by[:cut]), Levels.of(groups.frame, by[cut:])
-            data = f.data.with_columns(down=names_of(down), across=names_of(across))
+            data = f.data.with_columns(down=down.row_names(), across=across.row_names())
             tiles = tiles.encode(
                 category(alt.X, "across", across.names(), by[cut:]), category(alt.Y, "down", down.names(), by[:cut])
             )
@@ -161,8 +162,8 @@ class SummaryPlots:
             along = alt.X("x:Q", axis=axis(printable(x), **ticks), scale=alt.Scale(zero=False, nice=False, padding=10))
         else:
             levels = Levels.of(f.groups.frame, [x])
-            column, along = names_of(levels), category(alt.X, "x", levels.names(), [x], labelAngle=0)
-        data = f.data.with_columns(x=column, panel=names_of(others, with_keys=True))
+            column, along = levels.row_names(), category(alt.X, "x", levels.names(), [x], labelAngle=0)
+        data = f.data.with_columns(x=column, panel=others.row_names(with_keys=True))
         base = alt.Chart().encode(along, f.groups.colour(legend=True))
         width = 220 if len(by) > 1 else 400
         chart = alt.layer(

@@ -19,6 +19,7 @@ from simperf_polars.report.naming import Levels, printable
 Where = Mapping[str, Any] | None
 Chart = Any  # one of Altair's top-level chart classes
 INK, GREY = "#222222", "#8a8a8a"
+DASHED: dict[str, Any] = {"color": INK, "strokeDash": [4, 3], "aria": False}
 # Both palettes stay distinct under the common kinds of colour blindness.
 _OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999933")
 _TOL = ("#332288", "#882255", "#44AA99", "#AA4499", "#117733", "#CC6677", "#DDCC77", "#88CCEE")
@@ -44,7 +45,7 @@ class Groups:
         self.methods = [self._every_method[i] for i in method.unique().sort()]
         self.labels = pl.DataFrame(
             {
-                "scenario": pl.Series(self.scenarios.names(with_keys=True)).gather(self.scenarios.index),
+                "scenario": self.scenarios.row_names(with_keys=True),
                 "method": pl.Series(self._every_method).gather(method),
             }
         )
