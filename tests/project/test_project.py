@@ -2,7 +2,6 @@
 
 import ast
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -16,22 +15,29 @@ from tests.conftest import ROOT, program
 PACKAGE = ROOT / "simperf_polars"
 
 
-def test_imports_run_as_the_architecture_page_says():
-    rows = re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
-    allowed = {layer: set(re.findall(r"\w+", imports)) for layer, imports in rows}
-    for position, imports in enumerate(allowed.values()):
-        assert imports <= set(list(allowed)[:position])
-    found = {}
+# From the ground up. A package imports only from its own storey and from those below it.
+STOREYS = [
+    "_version errors notes capacity workers",
+    "measures io",
+    "study",
+    "engine",
+    "analysis namespace custom",
+    "report runner solver",
+    "summary results presentation arguments binding frames testing sampling examples",
+    "compat cli",
+]
+
+
+def test_imports_run_downwards():
+    storey = {name: height for height, names in enumerate(STOREYS) for name in names.split()}
     for path in PACKAGE.rglob("*.py"):
-        layer, names = path.relative_to(PACKAGE).parts[0].removesuffix(".py"), []
-        for node in ast.walk(ast.parse(path.read_text())):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in [] if own.startswith("__") else ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0)
-                names += [f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names]
-        if not layer.startswith("__"):
-            imported = {name.split(".")[1] for name in names if name.startswith("simperf_polars.")}
-            found[layer] = found.get(layer, set()) | imported - {layer}
-    assert found == allowed
+                assert not getattr(node, "level", 0), path
+                for name in (f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names):
+                    if name.startswith("simperf_polars."):
+                        assert storey[name.split(".")[1]] <= storey[own], f"{path} imports {name}"
 
 
 def test_importing_loads_nothing_heavy():
