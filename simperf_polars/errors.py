@@ -4,10 +4,14 @@ import difflib
 import importlib
 import math
 import numbers
+import shlex
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from types import FrameType, ModuleType
+
+_is_command_line = False
 
 
 class SimperfError(ValueError):
@@ -15,7 +19,39 @@ class SimperfError(ValueError):
 
 
 class SimperfWarning(UserWarning):
-    """Doubtful input, or rows that a policy left out or changed."""
+    """Doubtful input, or rows that a policy left out or changed. Each warning is about one thing.
+
+    Attributes:
+        code: The kind of warning, such as "repeated_ids". The words may improve, but a code stays.
+    """
+
+    code: str = ""
+    note: object = None  # the `Note` behind the words
+
+
+@contextmanager
+def on_the_command_line() -> Iterator[None]:
+    """Inside, messages name flags and commands in place of Python's arguments and functions."""
+    global _is_command_line
+    _is_command_line = True
+    try:
+        yield
+    finally:
+        _is_command_line = False
+
+
+def either(in_python: str, in_a_command: str) -> str:
+    """Words that depend on who reads them."""
+    return in_a_command if _is_command_line else in_python
+
+
+def argument(name: str, value: object = ...) -> str:
+    """An argument as its user would type it: `missing='rep'` in Python, and `--missing rep` in a command."""
+    flag = f"--{name.replace('_', '-')}"
+    if value is ...:
+        return either(name, flag)
+    typed = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return either(f"{name}={value!r}", f"{flag} {shlex.quote(typed)}")
 
 
 def warn(message: str) -> None:

@@ -49,7 +49,7 @@ class Summary:
     @property
     def settings(self) -> dict[str, Any]:
         """The roles, levels, policies and formula behind the figures, and the notes that you were warned with."""
-        return asdict(self._settings)
+        return {**asdict(self._settings), "notes": [str(note) for note in self._settings.notes]}
 
     def wide(self) -> pl.DataFrame:
         """One row for each group: the keys, then each measure and its `_mcse`."""
@@ -155,7 +155,8 @@ class Summary:
         if target.suffix.lower() not in export.TABLE_SUFFIXES:
             frame = options.data(frame, settings)
         if target.suffix.lower() == ".parquet":
-            write_whole(target, summary_file.encode(frame, asdict(settings)))
+            notes = [note.as_data() for note in settings.notes_on(frame)]
+            write_whole(target, summary_file.encode(frame, {**asdict(settings), "notes": notes}))
         else:
             export.write(target, frame, lambda: tables.of_summary(frame, settings, options))
 

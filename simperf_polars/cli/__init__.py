@@ -12,14 +12,14 @@ from typer import Typer
 from simperf_polars.cli import describe, explain, plot, running, testing  # noqa: F401 - each adds its command
 from simperf_polars.cli.commands import app
 from simperf_polars.cli.wording import in_flags
-from simperf_polars.errors import SimperfError, SimperfWarning
+from simperf_polars.errors import SimperfError, SimperfWarning, on_the_command_line
 
 
 def main() -> None:
     gc.freeze()  # the modules stay, so the collector need not go through them, least of all at exit
     _choose_encoding(sys.stdout, errors="replace")
     _choose_encoding(sys.stderr, errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), on_the_command_line():
         warnings.simplefilter("default", SimperfWarning)
         warnings.showwarning = _show_warning
         try:

@@ -12,7 +12,7 @@ _NAME = f"(?:{'|'.join(_ARGUMENTS)})"
 _ROLE = "(?:estimate|true|se|var|lower|upper|method|by|rep|ref|estimand|converged|object|sheet|encoding|order)"
 _LAYOUT = "(?:where|rows|columns|x|colour)"
 _ROLES = rf"{_ROLE}(?:(?:, | or | and ){_ROLE})*"
-_QUOTED = r"""(?<!\w)'[^']*'|"[^"]*"|\S*[/\\]\S*"""  # the user's own text and paths, which stay as they are
+_QUOTED = r"""--[a-z-]+|(?<!\w)'[^']*'|"[^"]*"|\S*[/\\]\S*"""  # the user's own text and paths, which stay as they are
 _ASSIGNED = rf"\b(?P<name>{_NAME})=(?P<value>'[^']*'|\['[^\]]*'\]|[-\w.]*\w)"
 _NAMED = "|".join(
     [

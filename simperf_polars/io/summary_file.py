@@ -12,7 +12,7 @@ from simperf_polars.io.faults import damaged
 from simperf_polars.io.files import check_version
 from simperf_polars.io.writer import as_parquet
 
-FORMAT = 2  # version 1 lacks the settings that have defaults, and so opens with those
+FORMAT = 3  # an earlier one lacks some settings, which have defaults, and holds its notes as words
 _KEY = "simperf"
 
 

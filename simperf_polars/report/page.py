@@ -89,7 +89,7 @@ def _folded(layout: Layout, caption: str) -> str:
 
 def _summary(story: Story, contents: Contents) -> str:
     settings, sentences = story.settings, answer(story)
-    warned = "".join(f"<li>{_text(note)}</li>" for note in settings.notes)
+    warned = "".join(f"<li>{_text(str(note))}</li>" for note in settings.notes)
     scored = [name for name in contents.leading if not settings.facts(name).only_spread]
     layout = tables.of_scoreboard(contents.standings, scored)
     if len(layout.blocks) > _MOST_STRATA:

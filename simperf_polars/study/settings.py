@@ -13,6 +13,8 @@ from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.measure import Facts, Measure
 from simperf_polars.measures.rejections import size_of
 from simperf_polars.measures.usable import expression, is_own
+from simperf_polars.notes import Note
+from simperf_polars.study.labels import own_name
 from simperf_polars.study.order import as_text
 from simperf_polars.study.study import Study
 
@@ -33,7 +35,7 @@ class Settings:
     policy: dict[str, Any]
     mcse: str = "standard"
     mc_level: float = 0.95
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=lambda: {"simperf-polars": __version__, "Polars": pl.__version__})
     estimand: str | None = None  # the key of `by` whose levels are on different scales
     setting_keys: dict[str, str] = field(default_factory=dict)  # for a list of levels or alphas, its key in `by`
@@ -45,6 +47,9 @@ class Settings:
     measures: dict[str, dict[str, Any]] = field(default_factory=dict)  # the facts of those outside the catalogue
     shown: list[str] = field(default_factory=list)  # the measures in the order asked for; empty means the frame's
     adjust: list[str] = field(default_factory=list)  # for families of tests, the adjustments
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", [n if isinstance(n, Note) else Note.from_data(n) for n in self.notes])
 
     @staticmethod
     def of(
@@ -86,6 +91,11 @@ class Settings:
     @property
     def keys(self) -> list[str]:
         return self.by + self.method
+
+    def notes_on(self, frame: pl.DataFrame) -> list[Note]:
+        """The notes that concern the groups of this frame, with their counts cut down to those groups."""
+        shown = {own_name(key): as_text(frame[key]).to_list() for key in self.keys if key in frame}
+        return [cut for note in self.notes if (cut := note.among(shown))]
 
     def facts(self, measure: str) -> Facts:
         return Facts(**self.measures[measure]) if measure in self.measures else CATALOGUE[measure]

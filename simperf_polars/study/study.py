@@ -13,9 +13,10 @@ from simperf_polars.io.table import StudyKeys
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.stage import Stage
 from simperf_polars.measures.usable import is_own
+from simperf_polars.notes import Groups
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.description import FIRST_LEVEL, Description, as_list
-from simperf_polars.study.order import in_order, label, labels, position_of, ranks
+from simperf_polars.study.order import as_text, in_order, label, labels, position_of, ranks
 from simperf_polars.study.policy import Policy
 
 
@@ -168,6 +169,12 @@ class Study:
 
     def method_name(self, method: pl.DataFrame) -> str:
         return ", ".join(labels(method[key])[0] for key in self.method)
+
+    def concerned(self, groups: pl.DataFrame, counts: str | None = None) -> Groups:
+        """These groups, for a note. `counts` is the column that says how many rows of each it concerns."""
+        groups = self.sorted(groups)
+        keys = {self.names.get(key, key): as_text(groups[key]).to_list() for key in self.table_keys if key in groups}
+        return Groups(keys, [] if counts is None else groups[counts].to_list())
 
     def place(self, row: pl.DataFrame) -> str:
         """The keys of one row, as a message gives them."""

@@ -45,7 +45,7 @@ def of_comparison(frame: pl.DataFrame, settings: Settings, options: Options) -> 
         *(meaning for verdict, meaning in _VERDICTS.items() if verdict in frame["verdict"]),
         f"nsim = {span(frame['nsim'])} replications." if frame["nsim"].count() else "",
         null_note(names, settings),
-        *map(printable, settings.notes),
+        *(printable(str(note)) for note in settings.notes),
         cut,
     ]
     columns = [Column("Difference"), Column("Verdict", wordy=True)]

@@ -155,7 +155,7 @@ def _parentheses(frame: pl.DataFrame, settings: Settings, limits: bool) -> str:
 def _warnings(settings: Settings, names: Sequence[str]) -> list[str]:
     """What the user was warned of. The choice of reference is no concern of a table with no figure against it."""
     paired = any("ref" in settings.facts(name).needs for name in names)
-    return [printable(note) for note in settings.notes if paired or not _OF_THE_REFERENCE.search(note)]
+    return [printable(note) for note in map(str, settings.notes) if paired or not _OF_THE_REFERENCE.search(note)]
 
 
 def _replications(counts: pl.Series) -> str:

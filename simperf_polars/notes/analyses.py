@@ -1,0 +1,1 @@
+"""Notes on a question's own doubts about its answer."""

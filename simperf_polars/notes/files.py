@@ -1,0 +1,1 @@
+"""Notes on what a reader saw in a source."""

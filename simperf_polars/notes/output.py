@@ -1,0 +1,1 @@
+"""Notes on tables, plots and files as they are written."""

@@ -1,0 +1,1 @@
+"""Notes on what the engine saw in the rows."""

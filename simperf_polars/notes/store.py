@@ -1,0 +1,1 @@
+"""Notes on a study folder and the versions of its code."""

@@ -1,0 +1,1 @@
+"""Notes on how the arguments fit the table."""
