@@ -9,7 +9,7 @@ import polars as pl
 from simperf_polars.errors import SimperfError
 from simperf_polars.io.labels import label_of
 from simperf_polars.io.options import Options
-from simperf_polars.io.table import Stray, Table
+from simperf_polars.io.table import Stray, StudyKeys, Table
 
 T = TypeVar("T")
 
@@ -56,7 +56,7 @@ def stack(tables: Sequence[Table], options: Options) -> Table:
             column: _merged(orders) for column, orders in _by_column([t.orders for t in tables], renamings).items()
         },
         codes=_common_codes(_by_column([table.codes for table in tables], renamings)),
-        study_keys=tables[0].study_keys if all(t.study_keys == tables[0].study_keys for t in tables) else None,
+        study_keys=StudyKeys.common([table.study_keys for table in tables]),
         in_memory=any(table.in_memory for table in tables),
         notes=list(dict.fromkeys(note for table in tables for note in table.notes)),
     )

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,13 +21,42 @@ class Stray:
 
 
 @dataclass(frozen=True)
+class Provenance:
+    """How the rows of one run were made: enough to cite it, and to make any of its data sets again."""
+
+    seed: int
+    vectorised: int  # the size of a block, or 0
+    factors: Sequence[str]
+    exact_levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # as `Design.exact_levels` gives them
+    software: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of "Python" and each package, oldest first
+    folder: str | None = None
+    script: str | None = None  # the file that `simperf run` was given
+
+
+@dataclass(frozen=True)
 class StudyKeys:
-    """The columns that tell the rows of a run apart, which a study folder knows."""
+    """What a run of `simulate` knows of its rows. Two are equal if the same columns tell their rows apart."""
 
     by: Sequence[str]
     method: str
     rep: str
     estimand: str | None = None
+    recorded: Sequence[str] = field(default=(), compare=False)  # the columns of `record`, which describe the data set
+    reps: Mapping[str, int] = field(default_factory=dict, compare=False)  # asked of each method; empty if all alike
+    provenance: Provenance | None = field(default=None, compare=False)  # None where several runs are stacked
+
+    @staticmethod
+    def common(runs: Sequence["StudyKeys | None"]) -> "StudyKeys | None":
+        """What holds for the rows of all these runs together."""
+        known = [run for run in runs if run is not None and run == runs[0]]
+        if len(known) < len(runs):
+            return None
+        return replace(
+            known[0],
+            recorded=list(dict.fromkeys(name for run in known for name in run.recorded)),
+            reps={method: max(run.reps.get(method, 0) for run in known) for run in known for method in run.reps},
+            provenance=known[0].provenance if len(known) == 1 else None,
+        )
 
 
 @dataclass(frozen=True, eq=False)
