@@ -94,7 +94,7 @@ def _summary(story: Story, contents: Contents) -> str:
     layout = tables.of_scoreboard(contents.standings, scored)
     if len(layout.blocks) > _MOST_STRATA:
         cut = f"These are the first {_MOST_STRATA} of {len(layout.blocks):,} estimands."
-        layout = replace(layout, blocks=layout.blocks[:_MOST_STRATA], notes=[*layout.notes, cut])
+        layout = replace(layout, blocks=layout.blocks[:_MOST_STRATA], footnotes=[*layout.footnotes, cut])
     return "".join(
         [
             f'<p id="answer">{_text(" ".join(sentences))}</p>',

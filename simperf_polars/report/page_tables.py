@@ -29,7 +29,11 @@ def table(layout: Layout) -> str:
         for row in without_repeats(block.rows):
             body.append(_row([*map(_label, row.labels), *map(_cell, row.cells, layout.columns, tails)]))
     caption = f"<caption>{html_text(layout.caption)}</caption>" if layout.caption else ""
-    note = f'<tfoot><tr><td colspan="{width}"><p>{html_text(layout.note)}</p></td></tr></tfoot>' if layout.note else ""
+    note = (
+        f'<tfoot><tr><td colspan="{width}"><p>{html_text(layout.footnote)}</p></td></tr></tfoot>'
+        if layout.footnote
+        else ""
+    )
     rows = f"<thead>{''.join(head)}</thead><tbody>{''.join(body)}</tbody>"
     return f'<div class="wide"><table>{caption}{rows}{note}</table></div>'
 

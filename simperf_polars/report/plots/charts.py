@@ -39,14 +39,14 @@ _MARGIN = 110  # for an axis and its labels
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Subplot:
     """A chart with an axis of its own, and what is needed to set it beside others."""
 
     chart: Chart
     width: int  # of its panels together
-    notes: Sequence[str] = ()
+    footnotes: Sequence[str] = ()
 
-    def headed(self, text: str) -> "Piece":
+    def headed(self, text: str) -> "Subplot":
         if not text:
             return self
         heading = alt.Title(str(text), anchor="start", frame="group", fontSize=12, offset=6)
@@ -57,16 +57,16 @@ class Piece:
         return max(PAGE // (self.width + _MARGIN), 1)
 
 
-def tiled(pieces: Sequence[Piece], across: int) -> Piece:
-    notes = list(dict.fromkeys(note for piece in pieces for note in piece.notes))
-    chart = Tiles(concat=[piece.chart for piece in pieces], columns=across, spacing=24, align="each")
-    return Piece(chart, across * (max(piece.width for piece in pieces) + _MARGIN) - _MARGIN, notes)
+def tiled(subplots: Sequence[Subplot], across: int) -> Subplot:
+    footnotes = list(dict.fromkeys(footnote for subplot in subplots for footnote in subplot.footnotes))
+    chart = Tiles(concat=[subplot.chart for subplot in subplots], columns=across, spacing=24, align="each")
+    return Subplot(chart, across * (max(subplot.width for subplot in subplots) + _MARGIN) - _MARGIN, footnotes)
 
 
-def titled(piece: Piece, title: str, notes: Iterable[str]) -> Chart:
-    """The notes wrap at the chart's own width, so that they do not widen it."""
-    lines = textwrap.wrap(" ".join(filter(None, notes)), max(round((piece.width + 60) / 5.3), 45))
+def titled(subplot: Subplot, title: str, footnotes: Iterable[str]) -> Chart:
+    """The footnotes wrap at the chart's own width, so that they do not widen it."""
+    lines = textwrap.wrap(" ".join(filter(None, footnotes)), max(round((subplot.width + 60) / 5.3), 45))
     heading = alt.Title(
         str(title), subtitle=lines, anchor="start", fontSize=14, subtitleFontSize=11, subtitleColor="#555555", offset=10
     )
-    return piece.chart.properties(title=heading)
+    return subplot.chart.properties(title=heading)

@@ -10,7 +10,7 @@ import polars as pl
 
 from simperf_polars.analysis.plot_data import PANEL, extent
 from simperf_polars.errors import SimperfError
-from simperf_polars.report.plots.charts import Piece
+from simperf_polars.report.plots.charts import Subplot
 from simperf_polars.report.plots.scene import Scene
 from simperf_polars.report.plots.style import DASHED, GREY, SOLID, axis, category, quantitative, step
 
@@ -42,7 +42,7 @@ def _truth_line(scene: Scene, across: dict[str, Any], of: str) -> tuple[list[alt
     return [scene.figures().mark_rule(**DASHED).encode(alt.X("true:Q", **across))], "The dashed line is the truth."
 
 
-def swarm(scene: Scene, of: str, name: str) -> Piece:
+def swarm(scene: Scene, of: str, name: str) -> Subplot:
     methods, value, rank = scene.groups.methods, pl.col("value"), pl.int_range(pl.len())
     near = (pl.len() // 12).clip(1)
     above, below = (rank + near).clip(None, pl.len() - 1), (rank - near).clip(0)
@@ -53,26 +53,26 @@ def swarm(scene: Scene, of: str, name: str) -> Piece:
     across, down = quantitative(name), category(alt.Y, "method", methods.shown, methods.title)
     offset = alt.YOffset("offset:Q", scale=alt.Scale(domain=[-0.55, 0.55]))
     cloud = alt.Chart().mark_circle(size=9, opacity=0.55, aria=False)
-    truth, note = _truth_line(scene, across, of)
+    truth, footnote = _truth_line(scene, across, of)
     layers = [
         cloud.encode(alt.X("value:Q", **across), down, offset, methods.colour()),
         scene.figures().mark_tick(thickness=2, size=30, opacity=1, **SOLID).encode(alt.X("mean:Q", **across), down),
         *truth,
     ]
-    return scene.by_scenario(layers, "Bars are means.", note, height=step(methods.shown, 44) * len(methods.shown))
+    return scene.by_scenario(layers, "Bars are means.", footnote, height=step(methods.shown, 44) * len(methods.shown))
 
 
-def histogram(scene: Scene, of: str, name: str, density: Function | None) -> Piece:
+def histogram(scene: Scene, of: str, name: str, density: Function | None) -> Subplot:
     across = quantitative(name, grid=False, room=scene.width)
     up: dict[str, Any] = {"axis": axis("Density", tickCount=4)}
     bars = alt.Chart().transform_filter("isValid(datum.height)").mark_rect(opacity=0.6, aria=False)
     fill = alt.ColorValue(GREY) if scene.groups.look.grey else scene.groups.methods.colour()
-    truth, note = _truth_line(scene, across, of)
+    truth, footnote = _truth_line(scene, across, of)
     layers = [
         bars.encode(alt.X("start:Q", **across), alt.Y("height:Q", **up), fill, x2="end:Q", y2=alt.datum(0)),
         *truth,
     ]
-    notes = [note, "The far tails are cut off." if scene.panels["outside"].sum() else ""]
+    footnotes = [footnote, "The far tails are cut off." if scene.panels["outside"].sum() else ""]
     free = ["x", "y"] if scene.differ_in_range("start") else []
     if density is not None:
         grid = pl.linear_spaces("start", "end", _CURVE_POINTS)
@@ -82,25 +82,25 @@ def histogram(scene: Scene, of: str, name: str, density: Function | None) -> Pie
         scene = replace(scene, points=pl.concat([scene.points, curves], how="diagonal"))
         line = alt.Chart().transform_filter("isValid(datum.density)").mark_line(strokeWidth=1.5, **SOLID)
         layers.append(line.encode(alt.X("value:Q", **across), alt.Y("density:Q", **up)))
-        notes.insert(0, "The curve is the reference density.")
-    return scene.by_group(layers, *notes, free=free)
+        footnotes.insert(0, "The curve is the reference density.")
+    return scene.by_group(layers, *footnotes, free=free)
 
 
-def ecdf(scene: Scene, name: str, cdf: Function | None) -> Piece:
+def ecdf(scene: Scene, name: str, cdf: Function | None) -> Subplot:
     across, (style, word) = quantitative(name), scene.groups.look.guide()
     parts = scene.points.partition_by(PANEL)
     points = pl.concat(part.filter(pl.col("value").is_between(*extent(part["value"]))) for part in parts)
     layers = [_steps(scene, across)]
-    notes = ["The far tails are cut off." if points.height < scene.points.height else ""]
+    footnotes = ["The far tails are cut off." if points.height < scene.points.height else ""]
     if cdf is not None:
         points = points.with_columns(reference=_values(cdf, points["value"]))
         line = alt.Chart().mark_line(strokeWidth=1, **style)
         layers.append(line.encode(alt.X("value:Q", **across), _share("reference")))
-        notes.insert(0, f"The {word} line is the reference distribution.")
-    return replace(scene, points=points).by_scenario(layers, *notes)
+        footnotes.insert(0, f"The {word} line is the reference distribution.")
+    return replace(scene, points=points).by_scenario(layers, *footnotes)
 
 
-def p_values(scene: Scene, alphas: Sequence[float]) -> Piece:
+def p_values(scene: Scene, alphas: Sequence[float]) -> Subplot:
     across: dict[str, Any] = {"axis": axis("p-value"), "scale": alt.Scale(domain=[0, 1])}
     style, word = scene.groups.look.guide()
     once = alt.Chart().transform_aggregate(rows="count()").transform_calculate(zero="0", one="1")
@@ -110,10 +110,10 @@ def p_values(scene: Scene, alphas: Sequence[float]) -> Piece:
         sizes.mark_rule(color=GREY, aria=False).encode(alt.X("alpha:Q", **across)),
         _steps(scene, across),
     ]
-    note = (
+    footnote = (
         f"The {word} line is the uniform distribution, and the upright marks α = {', '.join(f'{a:g}' for a in alphas)}."
     )
-    return scene.by_scenario(layers, note)
+    return scene.by_scenario(layers, footnote)
 
 
 def _share(field: str) -> alt.Y:

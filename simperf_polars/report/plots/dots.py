@@ -5,13 +5,13 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from simperf_polars.report.plots.charts import Piece
+from simperf_polars.report.plots.charts import Subplot
 from simperf_polars.report.plots.figures import TOOLTIP, Figures
 from simperf_polars.report.plots.grid import Grid
 from simperf_polars.report.plots.style import DASHED, category, step
 
 
-def dots(f: Figures, *, stems: bool) -> Piece:
+def dots(f: Figures, *, stems: bool) -> Subplot:
     """With no methods, the rows are the scenarios. A measure that is not alone in its chart is drawn smaller."""
     groups, look, methods = f.groups, f.groups.look, f.groups.methods
     if groups.settings.method:
@@ -46,7 +46,7 @@ def dots(f: Figures, *, stems: bool) -> Piece:
     layers.append(points.encode(methods.shape()) if look.grey else points)
 
     limits = f"{'Parentheses' if stems else 'Bars'} are {f.limits}." if f.limits else ""
-    return grid.piece(layers, data, width, step(names, 19) * len(names), limits, f.target_note())
+    return grid.subplot(layers, data, width, step(names, 19) * len(names), limits, f.target_footnote())
 
 
 def _far_from_zero(f: Figures) -> bool:

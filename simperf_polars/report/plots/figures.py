@@ -9,7 +9,7 @@ import altair as alt
 import polars as pl
 
 from simperf_polars.report.naming import mixed_name, percent
-from simperf_polars.report.plots.groups import Groups
+from simperf_polars.report.plots.groups import Selection
 from simperf_polars.report.plots.style import quantitative
 from simperf_polars.report.rounding import Rounding, with_minus
 
@@ -18,7 +18,7 @@ TOOLTIP = ["scenario:N", "method:N", alt.Tooltip("figure:N", title="value (MCSE)
 
 
 class Figures:
-    def __init__(self, measure: str, groups: Groups, *, alone: bool) -> None:
+    def __init__(self, measure: str, groups: Selection, *, alone: bool) -> None:
         """A measure that is not `alone` in its chart is named in a heading, so its axis has no title."""
         self.groups, self.alone, frame, settings = groups, alone, groups.frame, groups.settings
         self.facts = settings.facts(measure)
@@ -50,7 +50,7 @@ class Figures:
     def in_words(self, value: float) -> str:
         return percent(value) if self.is_rate else f"{value:g}{'%' if self.facts.unit else ''}"
 
-    def target_note(self, line: str = "dashed") -> str:
+    def target_footnote(self, line: str = "dashed") -> str:
         targets = self.data["target"].drop_nulls().unique()
         if targets.is_empty():
             return ""

@@ -14,8 +14,8 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.report.levels import Levels, key_name, with_key
-from simperf_polars.report.plots.charts import Facets, Layers, Piece
-from simperf_polars.report.plots.groups import Groups, evenly
+from simperf_polars.report.plots.charts import Facets, Layers, Subplot
+from simperf_polars.report.plots.groups import Selection, evenly
 from simperf_polars.report.plots.style import lines_of
 
 _MOST_COLUMNS, _MOST_NARROW_COLUMNS, _SPACING = 6, 10, 18
@@ -25,13 +25,13 @@ _LINE = 13  # pixels for a line of such a label
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    groups: Groups
+    groups: Selection
     down: Levels
     across: Levels
     wraps: bool  # the panels of `across` then run on over several rows
 
     @staticmethod
-    def of(groups: Groups, keys: Sequence[str]) -> Grid:
+    def of(groups: Selection, keys: Sequence[str]) -> Grid:
         """A panel for each setting of these keys, laid out as the user asked, or else so as to fit a page."""
         settings = groups.settings
         asked = {option: groups.asked(option) for option in ("rows", "columns")}
@@ -70,25 +70,27 @@ class Grid:
         """Each group's labels, and its place. Vega misplaces panels that it sorts by name when some are empty."""
         return self.groups.labels.with_columns(row=self.down.index, column=self.across.index)
 
-    def piece(self, layers: Sequence[Any], data: pl.DataFrame, width: float, height: float, *notes: str) -> Piece:
+    def subplot(
+        self, layers: Sequence[Any], data: pl.DataFrame, width: float, height: float, *footnotes: str
+    ) -> Subplot:
         """`data` holds `fields`, and `height` is a panel's unless the user chose one."""
         size: dict[str, Any] = {"width": width, "height": self.groups.look.height or height}
         whole = round(self.columns * (width + _SPACING)) - _SPACING
         if self.down.count * self.across.count == 1:
-            return Piece(Layers(data=data, layer=layers, **size), whole, notes)
+            return Subplot(Layers(data=data, layer=layers, **size), whole, footnotes)
         above = self._labels_above(width + _SPACING / 2)
         shape: dict[str, Any] = {"spec": alt.LayerChart(layer=layers, **size), "spacing": _SPACING}
         if self.wraps:
             # Unless told to align them, Vega lets panels with their own y axes drift off the x axis that they share.
             shape |= {"facet": alt.Facet("column:O", header=above), "columns": self.columns, "align": "all"}
-            return Piece(Facets(data=data, **shape), whole, notes)
+            return Subplot(Facets(data=data, **shape), whole, footnotes)
         sides: dict[str, Any] = {"column": alt.Column("column:O", header=above)} if self.across.keys else {}
         if self.down.keys:
             beside, overhang = self._labels_beside(size["height"])
             sides["row"] = alt.Row("row:O", header=beside)
             shape["spacing"] = {"column": _SPACING, "row": max(_SPACING, overhang)}
             whole += 90
-        return Piece(Facets(data=data, facet=alt.FacetMapping(**sides), **shape), whole, notes)
+        return Subplot(Facets(data=data, facet=alt.FacetMapping(**sides), **shape), whole, footnotes)
 
     def _labels_above(self, room: float) -> alt.Header:
         """If any is too long for a panel, they all get a line for each key, or more."""
@@ -123,7 +125,7 @@ def _header(labels: Sequence[Sequence[str]], **options: Any) -> alt.Header:
     return alt.Header(title=None, labelExpr=f"{names}[datum.value]", labelFontSize=11, labelPadding=4, **options)
 
 
-def _columns(groups: Groups, keys: Sequence[str], *, takes_all: bool) -> list[str]:
+def _columns(groups: Selection, keys: Sequence[str], *, takes_all: bool) -> list[str]:
     """The keys that fill a row of panels best. Methods go across if they can, and unless `takes_all` one goes down."""
     methods = [key for key in keys if key in groups.settings.method]
     sizes = range(1, min(len(keys) if takes_all else len(keys) - 1, 3) + 1)

@@ -12,13 +12,13 @@ import polars as pl
 from simperf_polars.errors import SimperfError, check_count
 from simperf_polars.report.levels import Levels, Where, find_keys, key_name, matching
 from simperf_polars.report.markup import printable
-from simperf_polars.report.plots.charts import Chart, Piece, tiled, titled
+from simperf_polars.report.plots.charts import Chart, Subplot, tiled, titled
 from simperf_polars.report.plots.style import Look, Series
 from simperf_polars.study.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Groups:
+class Selection:
     """The rows of a frame that a plot draws, with their labels."""
 
     frame: pl.DataFrame
@@ -27,37 +27,37 @@ class Groups:
     every_method: Sequence[str]
     method: pl.Series  # each row's label
     position: pl.Series  # each row's place among all that the plot draws
-    notes: Sequence[str] = ()
+    footnotes: Sequence[str] = ()
     heading: str = ""  # what sets these groups apart from the plot's others
 
     @staticmethod
-    def of(frame: pl.DataFrame, settings: Settings, where: Where, max_scenarios: int, look: Look) -> Groups:
+    def of(frame: pl.DataFrame, settings: Settings, where: Where, max_scenarios: int, look: Look) -> Selection:
         """Past `max_scenarios`, which the estimands share between them, a spread is drawn."""
         check_count("max_scenarios", max_scenarios)
         methods = Levels.of(frame, settings.method, settings)
         names = list(map(str, methods.names())) if settings.method else ["All"]
-        groups = Groups(frame, settings, look, names, pl.Series(names).gather(methods.index), methods.index)
+        groups = Selection(frame, settings, look, names, pl.Series(names).gather(methods.index), methods.index)
         groups = groups.only(matching(frame, settings, where))
         estimand = [key for key in settings.by if key == settings.estimand]
-        notes, most = [], max_scenarios
+        footnotes, most = [], max_scenarios
         for what, keys in (("estimands", estimand), ("scenarios", [k for k in settings.by if k not in estimand])):
             levels = Levels.of(groups.frame, keys, settings)
             if levels.count > most:
                 groups = groups.only(levels.index.is_in(_spread_out(levels.count, most)))
-                notes.append(f"Shows {most:,} of {levels.count:,} {what}.")
+                footnotes.append(f"Shows {most:,} of {levels.count:,} {what}.")
             most = max(most // levels.count, 1)
-        return replace(groups, notes=notes).numbered()
+        return replace(groups, footnotes=footnotes).numbered()
 
-    def only(self, kept: pl.Series) -> Groups:
+    def only(self, kept: pl.Series) -> Selection:
         frame, method, position = (rows.filter(kept) for rows in (self.frame, self.method, self.position))
         return replace(self, frame=frame, method=method, position=position)  # type: ignore[arg-type]
 
-    def numbered(self) -> Groups:
+    def numbered(self) -> Selection:
         return replace(self, position=pl.int_range(self.frame.height, dtype=pl.UInt32, eager=True))
 
     @cached_property
     def factors(self) -> list[str]:
-        """The keys of `by` that vary. The others are named once, in the notes."""
+        """The keys of `by` that vary. The others are named once, in the footnotes."""
         return [key for key in self.settings.by if self.frame[key].n_unique() > 1]
 
     def levels(self, keys: Sequence[str]) -> Levels:
@@ -86,7 +86,7 @@ class Groups:
         names = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
         return [key for n in names for key in ([n] if n == "measure" else find_keys(option, n, self.settings))]
 
-    def parts(self, unless_in: Collection[str | None] = ()) -> list[Groups]:
+    def parts(self, unless_in: Collection[str | None] = ()) -> list[Selection]:
         """The groups of each estimand, unless the plot has another use for that key."""
         estimand = self.settings.estimand
         if estimand is None or estimand not in self.factors or estimand in unless_in:
@@ -99,26 +99,26 @@ class Groups:
         """Those of these keys that do not vary, with their levels."""
         return str(self.levels([key for key in among if key not in self.factors]).names(with_keys=True)[0])
 
-    def assembled(self, pieces: Sequence[Sequence[Piece]], title: str, *notes: str) -> Chart:
-        """The whole chart, from a row of pieces for each measure, with a piece in it for each estimand."""
-        piece = self._tiled(pieces)
+    def assembled(self, subplots: Sequence[Sequence[Subplot]], title: str, *footnotes: str) -> Chart:
+        """The whole chart, from a row of subplots for each measure, with a subplot in it for each estimand."""
+        subplot = self._tiled(subplots)
         if self.look.title == "":
-            return piece.chart
+            return subplot.chart
         fixed = self.fixed(among=self.settings.by)
-        said = [f"{fixed}." if fixed else "", *piece.notes, *notes, *self.notes]
-        return titled(piece, printable(self.look.title or title), said)
+        said = [f"{fixed}." if fixed else "", *subplot.footnotes, *footnotes, *self.footnotes]
+        return titled(subplot, printable(self.look.title or title), said)
 
-    def _tiled(self, pieces: Sequence[Sequence[Piece]]) -> Piece:
+    def _tiled(self, subplots: Sequence[Sequence[Subplot]]) -> Subplot:
         rows, columns, estimand = self.asked("rows"), self.asked("columns"), self.settings.estimand
         if shared := [key for key in rows if key in columns]:
             raise SimperfError(f"{shared[0]!r} cannot be both the rows and the columns.")
-        by_measure = [piece for row in pieces for piece in row]
-        measures, estimands = len(pieces), len(pieces[0])
+        by_measure = [subplot for row in subplots for subplot in row]
+        measures, estimands = len(subplots), len(subplots[0])
         if len(by_measure) == 1:
             return by_measure[0]
-        fitting = min(piece.fitting() for piece in by_measure)
+        fitting = min(subplot.fitting() for subplot in by_measure)
         if "measure" in columns:
-            return tiled([piece for column in zip(*pieces, strict=True) for piece in column], measures)
+            return tiled([subplot for column in zip(*subplots, strict=True) for subplot in column], measures)
         if estimand in columns or (1 < estimands <= fitting and estimand not in rows):
             return tiled(by_measure, estimands)
         if "measure" in rows or estimand in rows or min(measures, estimands) > 1 or (estimands == 1 and fitting < 3):

@@ -6,7 +6,7 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from simperf_polars.report.plots.charts import Layers, Piece
+from simperf_polars.report.plots.charts import Layers, Subplot
 from simperf_polars.report.plots.figures import TOOLTIP, Figures
 from simperf_polars.report.plots.grid import Grid
 from simperf_polars.report.plots.style import INK, category, lines_of, step
@@ -16,13 +16,13 @@ _TALLEST = 36  # rows of figures
 _WIDEST_HEADING = 140  # pixels
 
 
-def heat(f: Figures) -> Piece:
+def heat(f: Figures) -> Subplot:
     groups, look = f.groups, f.groups.look
-    scale, depth, note = _colours(f)
+    scale, depth, footnote = _colours(f)
     legend = alt.Legend(title=None, gradientLength=110, format=".3~p" if f.is_rate else ".3~g")
     tiles = alt.Chart().mark_rect(aria=False).encode(alt.Color("value:Q", scale=scale, legend=legend), tooltip=TOOLTIP)
     if groups.scenarios.count > _TALLEST and len(groups.factors) > 1:
-        return _factor_against_factor(f, tiles, note)
+        return _factor_against_factor(f, tiles, footnote)
     keys = [*groups.factors, *groups.settings.method]
     rows, columns = ([key for key in groups.asked(option) if key in keys] for option in ("rows", "columns"))
     if not columns:
@@ -43,11 +43,11 @@ def heat(f: Figures) -> Piece:
     size: dict[str, Any] = {"width": look.width or alt.Step(each), "height": look.height or alt.Step(step(beside, 22))}
     chart = Layers(data=data, layer=[tiles.encode(*place), texts.encode(*place)], **size)
     errors = "MCSEs are in parentheses." if groups.frame["mcse"].count() else ""
-    return Piece(chart, round(each * len(names)) + 120, [errors, note])
+    return Subplot(chart, round(each * len(names)) + 120, [errors, footnote])
 
 
 def _colours(f: Figures) -> tuple[alt.Scale, pl.Expr, str]:
-    """The scale; how deep a value's colour is on it, from 0 to 1; and a note."""
+    """The scale; how deep a value's colour is on it, from 0 to 1; and a footnote."""
     value, targets, grey = pl.col("value"), f.data["target"], f.groups.look.grey
     low, high = f.data.select(low=value.min().fill_null(0), high=value.max().fill_null(0)).row(0)
     if targets.has_nulls() or targets.n_unique() > 1:
@@ -70,7 +70,7 @@ def _paler(colour: tuple[int, int, int], strength: float) -> str:
     return "#" + "".join(f"{round(247 + (channel - 247) * strength):02x}" for channel in colour)
 
 
-def _factor_against_factor(f: Figures, tiles: alt.Chart, note: str) -> Piece:
+def _factor_against_factor(f: Figures, tiles: alt.Chart, footnote: str) -> Subplot:
     """A map for each method, as near to square as the design allows."""
     groups, by = f.groups, f.groups.factors
     sizes = [groups.frame[key].n_unique() for key in by]
@@ -85,4 +85,4 @@ def _factor_against_factor(f: Figures, tiles: alt.Chart, note: str) -> Piece:
         category(alt.X, "across", across.names(), groups.title_of(columns), math.inf),
         category(alt.Y, "down", down.names(), groups.title_of(rows), math.inf),
     )
-    return grid.piece([tiles], data, groups.look.width or 14 * across.count, 14 * down.count, note)
+    return grid.subplot([tiles], data, groups.look.width or 14 * across.count, 14 * down.count, footnote)

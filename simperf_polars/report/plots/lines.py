@@ -8,7 +8,7 @@ import altair as alt
 import polars as pl
 
 from simperf_polars.report.levels import Levels
-from simperf_polars.report.plots.charts import Piece, Stack
+from simperf_polars.report.plots.charts import Stack, Subplot
 from simperf_polars.report.plots.figures import TOOLTIP, Figures
 from simperf_polars.report.plots.grid import Grid
 from simperf_polars.report.plots.style import GREY, Series, axis, category, fitted, lines_of, pixels
@@ -16,7 +16,7 @@ from simperf_polars.report.plots.style import GREY, Series, axis, category, fitt
 _CROWDED = 0.04  # of an axis
 
 
-def curve(f: Figures, x: str, colour: str | None, goal: float | None) -> Piece:
+def curve(f: Figures, x: str, colour: str | None, goal: float | None) -> Subplot:
     groups, settings = f.groups, f.groups.settings
     keys, series = [key for key in groups.factors if key not in (x, colour)], groups.methods
     if colour is not None and len(series.shown) > 1:
@@ -51,10 +51,10 @@ def curve(f: Figures, x: str, colour: str | None, goal: float | None) -> Piece:
             value, series.shape(legend=True), tooltip=TOOLTIP
         ),
     ]
-    notes = [f"Bars are {f.limits}." if f.limits else "", f.target_note(word)]
+    footnotes = [f"Bars are {f.limits}." if f.limits else "", f.target_footnote(word)]
     if goal is not None:
-        notes.append(f"The line at {f.in_words(goal)} is the target.")
-    return grid.piece(layers, data, width, height, *notes)
+        footnotes.append(f"The line at {f.in_words(goal)} is the target.")
+    return grid.subplot(layers, data, width, height, *footnotes)
 
 
 def _along(levels: Levels, title: str, width: float) -> tuple[pl.Series, alt.X]:
@@ -82,7 +82,7 @@ def _closest(places: pl.Series) -> float:
     return float(min(gaps) / sum(gaps))
 
 
-def nested_loop(f: Figures, bands: bool | None) -> Piece:
+def nested_loop(f: Figures, bands: bool | None) -> Subplot:
     groups, look, scenarios = f.groups, f.groups.look, f.groups.scenarios
     Grid.of(groups, [])  # refuses rows and columns
     width = look.width or min(max(60 * scenarios.count, 420), 780)
@@ -107,22 +107,22 @@ def nested_loop(f: Figures, bands: bool | None) -> Piece:
             tooltip=TOOLTIP,
         ),
     ]
-    note = ""
+    footnote = ""
     if f.limits and (_bands_fit(f) if bands is None else bands):
         # With a scale of methods, Vega would merge its legend with the lines', or drop them both.
         data = data.with_columns(shade=pl.col("method").replace_strict(groups.methods.colours()))
         shaded = alt.Chart().mark_rect(opacity=0.16, aria=False).encode(alt.Fill("shade:N", scale=None))
         layers.insert(0, shaded.encode(alt.X("start:Q", **along), f.on(alt.Y, "mc_lower"), x2="end:Q", y2="mc_upper:Q"))
-        note = f"Bands are {f.limits}."
+        footnote = f"Bands are {f.limits}."
     elif (errors := groups.frame["mcse"].drop_nulls()).len():
         largest = errors.sort()[-1]
-        note = f"The largest MCSE is {f.in_words(float(f'{largest:.2g}'))}."
+        footnote = f"The largest MCSE is {f.in_words(float(f'{largest:.2g}'))}."
     lines = alt.LayerChart(data=data, layer=layers, width=width, height=look.height or 280)
     each = pl.DataFrame(dict(zip(scenarios.keys, scenarios.values, strict=True)))
     ladders = [
         _ladder(Levels.of(each, [key], groups.settings), groups.title_of([key]), along, width) for key in groups.factors
     ]
-    return Piece(Stack(vconcat=[lines, *ladders], spacing=12), round(width), [note, f.target_note(word)])
+    return Subplot(Stack(vconcat=[lines, *ladders], spacing=12), round(width), [footnote, f.target_footnote(word)])
 
 
 def _bands_fit(f: Figures) -> bool:

@@ -12,8 +12,8 @@ from simperf_polars.measures.statistic import Formula, check_formula
 from simperf_polars.report.levels import Where
 from simperf_polars.report.naming import reference
 from simperf_polars.report.plots import OF_SUMMARY, distributions, scatters
-from simperf_polars.report.plots.charts import Chart, Piece
-from simperf_polars.report.plots.groups import Groups
+from simperf_polars.report.plots.charts import Chart, Subplot
+from simperf_polars.report.plots.groups import Selection
 from simperf_polars.report.plots.scene import Scene
 from simperf_polars.report.plots.style import Look, PlotOptions
 from simperf_polars.report.plots.zip_plot import zip_plot
@@ -29,18 +29,18 @@ class WrongOwner(SimperfError, AttributeError):
 
 @dataclass(frozen=True, eq=False)
 class _Drawing:
-    groups: Groups
+    groups: Selection
     view: View
 
-    def chart(self, draw: Callable[[Scene], Piece], title: str) -> Chart:
-        view, notes = self.view, []
+    def chart(self, draw: Callable[[Scene], Subplot], title: str) -> Chart:
+        view, footnotes = self.view, []
         scenes = [Scene.of(part, view) for part in self.groups.parts()]
-        pieces = [draw(scene).headed(scene.groups.heading) for scene in scenes if scene.points.height]
+        subplots = [draw(scene).headed(scene.groups.heading) for scene in scenes if scene.points.height]
         if view.thinning:
-            notes.append(f"Thinned to {view.points.height:,} of {view.usable:,} rows: {view.thinning}.")
+            footnotes.append(f"Thinned to {view.points.height:,} of {view.usable:,} rows: {view.thinning}.")
         if view.usable < view.rows:
-            notes.append(f"Leaves out {view.rows - view.usable:,} of {view.rows:,} rows, which lack usable values.")
-        return self.groups.assembled([pieces], title, *notes)
+            footnotes.append(f"Leaves out {view.rows - view.usable:,} of {view.rows:,} rows, which lack usable values.")
+        return self.groups.assembled([subplots], title, *footnotes)
 
 
 class ResultsPlots:
@@ -163,7 +163,7 @@ class ResultsPlots:
             if self._replications is None or self._replications.study is not study:
                 self._replications = Replications(study)
             rows = self._replications
-            groups = Groups.of(rows.groups, rows.settings, where, max_scenarios, look)
+            groups = Selection.of(rows.groups, rows.settings, where, max_scenarios, look)
             if "rep" in needs:
                 groups = groups.only(~rows.is_reference(groups.frame)).numbered()
                 if groups.frame.is_empty():

@@ -10,9 +10,9 @@ from simperf_polars.errors import SimperfError, check_finite, check_probability,
 from simperf_polars.report.levels import Levels, Where, find_keys
 from simperf_polars.report.naming import Measures, conventions, measures_in, mixed_title, null_note
 from simperf_polars.report.plots import OF_RESULTS, dots, heat, lines
-from simperf_polars.report.plots.charts import Chart, Piece, Tiles
+from simperf_polars.report.plots.charts import Chart, Subplot, Tiles
 from simperf_polars.report.plots.figures import Figures
-from simperf_polars.report.plots.groups import Groups
+from simperf_polars.report.plots.groups import Selection
 from simperf_polars.report.plots.of_results import WrongOwner
 from simperf_polars.report.plots.style import Look, PlotOptions
 from simperf_polars.study.settings import Settings
@@ -122,7 +122,7 @@ class SummaryPlots:
 
     def _chart(
         self,
-        draw: Callable[[Figures], Piece],
+        draw: Callable[[Figures], Subplot],
         measure: Measures,
         where: Where,
         max_scenarios: int | None,
@@ -133,11 +133,11 @@ class SummaryPlots:
         frame, alone = self._frame.filter(pl.col("measure").is_in(names)), len(names) == 1
         if max_scenarios is None:
             max_scenarios = max(_MOST_GROUPS // Levels.of(frame, settings.method).count, 1)
-        groups = Groups.of(frame, settings, where, max_scenarios, Look.of(options))
+        groups = Selection.of(frame, settings, where, max_scenarios, Look.of(options))
         defined = groups.frame["value"].is_finite().fill_null(False)
         if not defined.any():
             raise SimperfError(f"There is nothing to plot: {', '.join(names)} is undefined in every group.")
-        pieces = []
+        subplots = []
         for name in names:
             row = []
             for part in groups.only(groups.frame["measure"] == name).parts(unless_in=shares_axis):
@@ -145,10 +145,10 @@ class SummaryPlots:
                 if not alone and settings.facts(name).unit == "percent":
                     heading[0] += " (%)"
                 row.append(draw(Figures(name, part, alone=alone)).headed(": ".join(filter(None, heading))))
-            pieces.append(row)
+            subplots.append(row)
         undefined = (~defined).sum()
         return groups.assembled(
-            pieces,
+            subplots,
             mixed_title(names[0], groups.frame, settings) if alone else "Performance",
             conventions([name for name in names if name in settings.labels], settings),
             null_note(names, settings),

@@ -11,19 +11,19 @@ import altair as alt
 import polars as pl
 
 from simperf_polars.analysis.plot_data import PANEL, View
-from simperf_polars.report.plots.charts import Piece
+from simperf_polars.report.plots.charts import Subplot
 from simperf_polars.report.plots.grid import Grid
-from simperf_polars.report.plots.groups import Groups
+from simperf_polars.report.plots.groups import Selection
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    groups: Groups
+    groups: Selection
     points: pl.DataFrame
     panels: pl.DataFrame  # figures for each group
 
     @staticmethod
-    def of(groups: Groups, view: View) -> Scene:
+    def of(groups: Selection, view: View) -> Scene:
         """These groups' share of the view, numbered as their rows are."""
         ours = pl.col(PANEL).is_in(groups.position.implode())
         renumbered = pl.col(PANEL).replace_strict(groups.position, groups.numbered().position)
@@ -52,17 +52,17 @@ class Scene:
         spans = self.points.group_by(self._scenario()).agg(span)
         return bool(self.points.select(span).item() > 3 * spans.select(pl.median(field)).item())
 
-    def by_group(self, layers: Sequence[Any], *notes: str, free: Sequence[str] = ()) -> Piece:
+    def by_group(self, layers: Sequence[Any], *footnotes: str, free: Sequence[str] = ()) -> Subplot:
         """`free` names the axes that each panel has to itself."""
-        return self._piece(self.grid, layers, self.width, self.height, notes, free)
+        return self._subplot(self.grid, layers, self.width, self.height, footnotes, free)
 
-    def by_scenario(self, layers: Sequence[Any], *notes: str, height: float | None = None) -> Piece:
+    def by_scenario(self, layers: Sequence[Any], *footnotes: str, height: float | None = None) -> Subplot:
         grid = Grid.of(self.groups, self.groups.factors)
         width = grid.width(380 if grid.across.count * grid.down.count == 1 and not self.groups.heading else 250)
         free = ["x"] if self.differ_in_range("value") else []
-        return self._piece(grid, layers, width, height or round(width * 0.7), notes, free)
+        return self._subplot(grid, layers, width, height or round(width * 0.7), footnotes, free)
 
-    def scatter(self, across: dict[str, Any], up: dict[str, Any], lines: Sequence[Any], note: str) -> Piece:
+    def scatter(self, across: dict[str, Any], up: dict[str, Any], lines: Sequence[Any], footnote: str) -> Subplot:
         dots = alt.Chart().mark_circle(size=12, opacity=0.45, aria=False)
         layers = [dots.encode(alt.X("x:Q", **across), alt.Y("y:Q", **up), self.groups.methods.colour()), *lines]
         # Vega frees a scale for each panel or for none, so an unseen diagonal keeps a scenario's panels alike.
@@ -71,18 +71,24 @@ class Scene:
         scene = replace(self, panels=self.panels.join(corners.unique(), on=PANEL))
         unseen = scene.figures().mark_rule(opacity=0, aria=False)
         layers.append(unseen.encode(alt.X("x0:Q", **across), alt.Y("y0:Q", **up), x2="x1:Q", y2="y1:Q"))
-        return scene.by_group(layers, note, free=[field for field in "xy" if self.differ_in_range(field)])
+        return scene.by_group(layers, footnote, free=[field for field in "xy" if self.differ_in_range(field)])
 
     def _scenario(self) -> pl.Expr:
         return pl.lit(self.groups.scenarios.index).gather(pl.col(PANEL)).alias("scenario")
 
-    def _piece(
-        self, grid: Grid, layers: Sequence[Any], width: float, height: float, notes: Sequence[str], free: Sequence[str]
-    ) -> Piece:
-        piece = grid.piece(layers, self.points.hstack(grid.fields()[self.points[PANEL]]), width, height, *notes)
+    def _subplot(
+        self,
+        grid: Grid,
+        layers: Sequence[Any],
+        width: float,
+        height: float,
+        footnotes: Sequence[str],
+        free: Sequence[str],
+    ) -> Subplot:
+        subplot = grid.subplot(layers, self.points.hstack(grid.fields()[self.points[PANEL]]), width, height, *footnotes)
         lookup = alt.LookupData(self.panels.sort(PANEL), PANEL, self.panels.drop(PANEL).columns)
-        chart = piece.chart.transform_lookup(PANEL, from_=lookup)
+        chart = subplot.chart.transform_lookup(PANEL, from_=lookup)
         if free and isinstance(chart, alt.FacetChart):
             own: dict[str, Any] = dict.fromkeys(free, "independent")
             chart = chart.resolve_scale(**own)
-        return replace(piece, chart=chart)
+        return replace(subplot, chart=chart)

@@ -51,7 +51,7 @@ class Look:
     width: float | None = None  # of one panel, in pixels
     height: float | None = None
     palette: str = "colour"
-    title: str | None = None  # "" leaves out the title and the notes under it
+    title: str | None = None  # "" leaves out the title and the footnotes under it
 
     @staticmethod
     def of(options: PlotOptions) -> Look:

@@ -8,12 +8,12 @@ import polars as pl
 
 from simperf_polars.analysis.plot_data import extent
 from simperf_polars.report.naming import percent
-from simperf_polars.report.plots.charts import Piece
+from simperf_polars.report.plots.charts import Subplot
 from simperf_polars.report.plots.scene import Scene
 from simperf_polars.report.plots.style import DASHED, SOLID, axis
 
 
-def zip_plot(scene: Scene, zoom: float, mc_level: float) -> Piece:
+def zip_plot(scene: Scene, zoom: float, mc_level: float) -> Subplot:
     points, panels, grey = scene.points, scene.panels, scene.groups.look.grey
     centred = panels["true"].n_unique() > 1 or panels["true"].has_nulls()
     truth, level = 0.0 if centred else panels["true"][0], panels["level"][0]
@@ -50,8 +50,8 @@ def zip_plot(scene: Scene, zoom: float, mc_level: float) -> Piece:
         ),
         arrowhead.encode(alt.Y("level:Q", **up)),
     ]
-    note = (
+    footnote = (
         f"{'Dark' if grey else 'Coloured'} intervals miss the truth, the vertical line. Dashed lines are "
         f"{percent(mc_level)} Monte Carlo limits of the coverage; the arrowhead is at {percent(level)}."
     )
-    return scene.by_group(layers, note, "Long intervals are cut at the edge." if cut else "")
+    return scene.by_group(layers, footnote, "Long intervals are cut at the edge." if cut else "")

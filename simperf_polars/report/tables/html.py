@@ -51,7 +51,7 @@ class _Centred(_Words):
         return f'<div style="text-align:center;max-width:10em;margin:auto">{super().to_html()}</div>'
 
 
-class _Note(_Words):
+class _Wrapping(_Words):
     def to_html(self) -> str:
         """With no width of its own, so that it wraps and does not stretch the table."""
         return f'<div style="width:0;min-width:100%">{super().to_html()}</div>'
@@ -92,8 +92,8 @@ def great_table(layout: Layout) -> GT:
     for spanner, first, count in layout.spanners():
         table = table.tab_spanner(_Words(spanner), own[first : first + count], id=f"spanner{first}")
     if layout.caption:
-        table = table.tab_header(_Note(layout.caption))
-    return table.tab_source_note(_Note(layout.note)) if layout.note else table
+        table = table.tab_header(_Wrapping(layout.caption))
+    return table.tab_source_note(_Wrapping(layout.footnote)) if layout.footnote else table
 
 
 def _column_name(heading: str) -> str:

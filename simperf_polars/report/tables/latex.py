@@ -9,7 +9,7 @@ from functools import partial
 from simperf_polars.report.lettering import ems
 from simperf_polars.report.markup import joined, styled
 from simperf_polars.report.rounding import with_minus
-from simperf_polars.report.tables.layout import Block, Cell, Column, Layout, Page, Panel, without_repeats
+from simperf_polars.report.tables.layout import Block, Cell, Column, Layout, Space, Subtable, without_repeats
 
 
 def _size(text: str) -> float:
@@ -18,9 +18,9 @@ def _size(text: str) -> float:
 
 
 # For each size of type, the article class's line in ems. The smaller one may reach a little into both margins.
-_PAGES = {
-    r"\small": Page(room=35.5, gap=1.3, size=_size, tails=0.92),
-    r"\footnotesize\setlength{\tabcolsep}{3pt}": Page(room=49, gap=0.7, size=_size, tails=1),
+_SPACES = {
+    r"\small": Space(room=35.5, gap=1.3, size=_size, tails=0.92),
+    r"\footnotesize\setlength{\tabcolsep}{3pt}": Space(room=49, gap=0.7, size=_size, tails=1),
 }
 _PAGE_LINES = 38
 _MOST_FLOATS = 12  # that LaTeX is asked to hold back at once
@@ -56,14 +56,14 @@ _LAST_KNOWN_LATIN = "ž"
 
 def as_latex(layout: Layout) -> str:
     if not layout.rows:
-        return escaped(layout.note)
-    size = min(_PAGES, key=lambda size: _awkwardness(layout, _PAGES[size]))
-    page = _PAGES[size]
-    panels = layout.panels(page)
-    pieces = [_tabular(panel, blocks, page) for panel in panels for blocks in _pages(panel, page)]
+        return escaped(layout.footnote)
+    size = min(_SPACES, key=lambda size: _awkwardness(layout, _SPACES[size]))
+    space = _SPACES[size]
+    subtables = layout.subtables(space)
+    pieces = [_tabular(subtable, blocks, space) for subtable in subtables for blocks in _pages(subtable, space)]
     pieces = [f"\\makebox[\\linewidth]{{%\n{piece}%\n}}" for piece in pieces]
-    if layout.note:
-        pieces[-1] += "\n" + rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {escaped(layout.note)}}}"
+    if layout.footnote:
+        pieces[-1] += "\n" + rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {escaped(layout.footnote)}}}"
     if layout.caption:
         lines = [line for i, piece in enumerate(pieces) for line in _float(piece, i, escaped(layout.caption), size)]
     else:
@@ -71,11 +71,11 @@ def as_latex(layout: Layout) -> str:
     return "\n".join([r"% Needs \usepackage{booktabs}", *lines])
 
 
-def _awkwardness(layout: Layout, page: Page) -> tuple[int, bool]:
+def _awkwardness(layout: Layout, space: Space) -> tuple[int, bool]:
     """A table reads better in smaller type than in more pieces, or with labels of three lines."""
-    panels = layout.panels(page)
-    labels = {pair for row in layout.rows for pair in zip(row.labels, panels[0].widths, strict=False)}
-    return len(panels), any(len(page.lines(label, width)) > 2 for label, width in labels)
+    subtables = layout.subtables(space)
+    labels = {pair for row in layout.rows for pair in zip(row.labels, subtables[0].widths, strict=False)}
+    return len(subtables), any(len(space.lines(label, width)) > 2 for label, width in labels)
 
 
 def _float(piece: str, number: int, caption: str, size: str) -> list[str]:
@@ -87,11 +87,11 @@ def _float(piece: str, number: int, caption: str, size: str) -> list[str]:
     return [r"\clearpage", *lines] if number and number % _MOST_FLOATS == 0 else lines
 
 
-def _pages(panel: Panel, page: Page) -> Iterator[list[Block]]:
-    height = partial(panel.height, page=page)
+def _pages(subtable: Subtable, space: Space) -> Iterator[list[Block]]:
+    height = partial(subtable.height, space=space)
     blocks: list[Block] = []
     used = 0.0
-    for block in panel.layout.blocks:
+    for block in subtable.layout.blocks:
         step = max(_PAGE_LINES // max(map(height, block.rows), default=1), 1)
         for start in range(0, len(block.rows), step):
             part = replace(block, rows=block.rows[start : start + step])
@@ -106,14 +106,14 @@ def _pages(panel: Panel, page: Page) -> Iterator[list[Block]]:
     yield blocks
 
 
-def _tabular(panel: Panel, blocks: list[Block], page: Page) -> str:
+def _tabular(subtable: Subtable, blocks: list[Block], space: Space) -> str:
     """A column of figures is two in LaTeX, so that the values line up, and their parentheses too."""
-    layout, offset = panel.layout, len(panel.layout.stub)
-    stub, own = panel.widths[:offset], panel.widths[offset:]
+    layout, offset = subtable.layout, len(subtable.layout.stub)
+    stub, own = subtable.widths[:offset], subtable.widths[offset:]
     lines = [rf"\begin{{tabular}}{{{'l' * offset}{'r@{~}l' * len(layout.columns)}}}", r"\toprule"]
     if spanners := layout.spanners():
         above = [
-            _across(2 * count, "c", _boxed(spanner, page.span(own[first : first + count]), "b", "centering"))
+            _across(2 * count, "c", _boxed(spanner, space.span(own[first : first + count]), "b", "centering"))
             for spanner, first, count in spanners
         ]
         ends = [(offset + 2 * first + 1, offset + 2 * (first + count)) for _, first, count in spanners]
@@ -127,7 +127,7 @@ def _tabular(panel: Panel, blocks: list[Block], page: Page) -> str:
         if block.title:
             if i:
                 lines.append(r"\addlinespace")
-            title = _boxed(block.title, max(page.span(panel.widths), page.room / 2))
+            title = _boxed(block.title, max(space.span(subtable.widths), space.room / 2))
             lines.append(_row([_across(offset + 2 * len(own), "l", rf"\textit{{{title}}}")]))
         for row in without_repeats(block.rows):
             lines.append(_row([*map(_boxed, row.labels, stub), *map(_cell, row.cells, layout.columns, own)]))

@@ -59,7 +59,7 @@ class Layout:
     stub: Sequence[str]  # the headings of the labels
     columns: Sequence[Column]
     blocks: Sequence[Block]
-    notes: Sequence[str] = ()
+    footnotes: Sequence[str] = ()
     caption: str = ""
 
     @property
@@ -67,8 +67,8 @@ class Layout:
         return [row for block in self.blocks for row in block.rows]
 
     @property
-    def note(self) -> str:
-        return joined(filter(None, self.notes), " ")
+    def footnote(self) -> str:
+        return joined(filter(None, self.footnotes), " ")
 
     def spanners(self) -> list[tuple[str, int, int]]:
         """Each spanner, with its first column and its number of columns."""
@@ -83,55 +83,57 @@ class Layout:
         """Of the parentheses and stars after its figures, in characters. A column with any has a centred heading."""
         return max((len(row.cells[column].tail) for row in self.rows), default=0)
 
-    def panels(self, page: Page) -> list[Panel]:
+    def subtables(self, space: Space) -> list[Subtable]:
         """The table as one or several, each with as many columns as fit beside the labels."""
-        return min((self._panels(page, share * page.room) for share in _SHARES), key=len)
+        return min((self._subtables(space, share * space.room) for share in _SHARES), key=len)
 
-    def _panels(self, page: Page, longest: float) -> list[Panel]:
-        stub = [page.widest([name, *(row.labels[i] for row in self.rows)], longest) for i, name in enumerate(self.stub)]
-        widths = [self._width(i, page, longest) for i in range(len(self.columns))]
+    def _subtables(self, space: Space, longest: float) -> list[Subtable]:
+        stub = [
+            space.widest([name, *(row.labels[i] for row in self.rows)], longest) for i, name in enumerate(self.stub)
+        ]
+        widths = [self._width(i, space, longest) for i in range(len(self.columns))]
         together = {}
         for spanner, first, count in self.spanners():
-            span = page.span(widths[first : first + count])
-            together[first] = max(span, page.widest([spanner], max(span, min(longest, page.room / 4))))
+            span = space.span(widths[first : first + count])
+            together[first] = max(span, space.widest([spanner], max(span, min(longest, space.room / 4))))
             widths[first] += together[first] - span
 
         def starts_within(room: float) -> list[int]:
             starts = [0]
             for i, width in enumerate(widths):
-                if i > starts[-1] and page.span([*stub, *widths[starts[-1] : i], together.get(i, width)]) > room:
+                if i > starts[-1] and space.span([*stub, *widths[starts[-1] : i], together.get(i, width)]) > room:
                     starts.append(i)
             return starts
 
-        # The least room that needs no more panels shares the columns out evenly.
+        # The least room that needs no more subtables shares the columns out evenly.
         shares = [1] if together else [percent / 100 for percent in range(50, 101, 5)]
-        starts = min((starts_within(share * page.room) for share in shares), key=len)
+        starts = min((starts_within(share * space.room) for share in shares), key=len)
         parts = (slice(start, end) for start, end in zip(starts, [*starts[1:], None], strict=True))
-        return [self._only(part)._filling(page, [*stub, *widths[part]]) for part in parts]
+        return [self._only(part)._filling(space, [*stub, *widths[part]]) for part in parts]
 
-    def _width(self, i: int, page: Page, longest: float) -> float:
+    def _width(self, i: int, space: Space, longest: float) -> float:
         cells = {row.cells[i] for row in self.rows}
         if self.columns[i].wordy:
-            width = page.widest((cell.text for cell in cells), max(longest, page.room / 3))
+            width = space.widest((cell.text for cell in cells), max(longest, space.room / 3))
         else:
-            tails = (page.size(f" {cell.tail}") * page.tails for cell in cells if cell.tail)
-            width = max((page.size(cell.text) for cell in cells), default=0) + max(tails, default=0)
-        return max(width, page.widest([self.columns[i].heading], max(width, min(longest, page.room / 3))))
+            tails = (space.size(f" {cell.tail}") * space.tails for cell in cells if cell.tail)
+            width = max((space.size(cell.text) for cell in cells), default=0) + max(tails, default=0)
+        return max(width, space.widest([self.columns[i].heading], max(width, min(longest, space.room / 3))))
 
     def _only(self, part: slice) -> Layout:
         blocks = [replace(b, rows=[Row(row.labels, row.cells[part]) for row in b.rows]) for b in self.blocks]
         return replace(self, columns=self.columns[part], blocks=blocks)
 
-    def _filling(self, page: Page, widths: list[float]) -> Panel:
+    def _filling(self, space: Space, widths: list[float]) -> Subtable:
         """Words in the last column take the room that the others leave."""
         if self.columns and self.columns[-1].wordy:
-            left = page.room - page.span([*widths[:-1], 0])
-            widths[-1] = max(widths[-1], page.widest((row.cells[-1].text for row in self.rows), left))
-        return Panel(self, widths)
+            left = space.room - space.span([*widths[:-1], 0])
+            widths[-1] = max(widths[-1], space.widest((row.cells[-1].text for row in self.rows), left))
+        return Subtable(self, widths)
 
 
 @dataclass(frozen=True)
-class Page:
+class Space:
     """What a format has to fit a table into, all in one unit of width."""
 
     room: float
@@ -152,14 +154,14 @@ class Page:
 
 
 @dataclass(frozen=True)
-class Panel:
+class Subtable:
     layout: Layout
     widths: Sequence[float]  # of the labels, and then of the cells
 
-    def height(self, row: Row, page: Page) -> int:
+    def height(self, row: Row, space: Space) -> int:
         """In lines."""
         texts = [*row.labels, *(cell.text for cell in row.cells)]
-        return max(len(page.lines(text, width)) for text, width in zip(texts, self.widths, strict=True))
+        return max(len(space.lines(text, width)) for text, width in zip(texts, self.widths, strict=True))
 
 
 def without_repeats(rows: Sequence[Row]) -> Iterator[Row]:

@@ -11,7 +11,7 @@ _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 
 def as_markdown(layout: Layout) -> str:
     if not layout.rows:
-        return _paragraph(layout.note)
+        return _paragraph(layout.footnote)
     alignments = [":--"] * len(layout.stub) + [":--" if column.wordy else "--:" for column in layout.columns]
     lines = [_paragraph(layout.caption), ""] if layout.caption else []
     lines += [_line(map(_escaped, [*layout.stub, *(column.name for column in layout.columns)])), _line(alignments)]
@@ -20,7 +20,7 @@ def as_markdown(layout: Layout) -> str:
             lines.append(_line([f"**{_escaped(block.title).strip()}**", *[""] * (len(alignments) - 1)]))
         for row in without_repeats(block.rows):
             lines.append(_line(map(_escaped, [*row.labels, *(cell.whole for cell in row.cells)])))
-    return "\n".join([*lines, "", _paragraph(layout.note)]).rstrip()
+    return "\n".join([*lines, "", _paragraph(layout.footnote)]).rstrip()
 
 
 def _line(cells: Iterable[str]) -> str:

@@ -46,7 +46,7 @@ def of_summary(frame: pl.DataFrame, settings: Settings, options: Options) -> Lay
         if lists_nsim:
             blocks.append(grid.block("Replications used (nsim)", grid.ranges(frame["nsim"], used)))
 
-    notes = [
+    footnotes = [
         _parentheses(frame, settings, options.limits),
         "" if lists_nsim else _replications(frame["nsim"].filter(used)),
         conventions(names, settings) if _MEASURE in across or settings.labels.keys() & names else "",
@@ -59,7 +59,7 @@ def of_summary(frame: pl.DataFrame, settings: Settings, options: Options) -> Lay
     stub = [key_name(key, settings) for key in down]
     if not down and _MEASURE not in across:
         stub, blocks = ["Measure"], [Block("", [Row([block.title], block.rows[0].cells) for block in blocks])]
-    return Layout(stub, grid.columns, blocks, notes, options.heading())
+    return Layout(stub, grid.columns, blocks, footnotes, options.heading())
 
 
 def _across(options: Options, settings: Settings) -> list[list[str]]:

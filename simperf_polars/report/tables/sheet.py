@@ -5,17 +5,17 @@ from functools import cache
 from typing import Any
 
 from simperf_polars.io.writer import LAID_OUT_SHEET
-from simperf_polars.report.tables.layout import Layout, Page, without_repeats
+from simperf_polars.report.tables.layout import Layout, Space, without_repeats
 
-_PAGE = Page(room=130, gap=3, size=len)  # a screen, in characters
+_SCREEN = Space(room=130, gap=3, size=len)  # a screen, in characters
 _LINE, _TALLEST = 15, 409  # points
 
 
 def add_sheet(book: Any, layout: Layout) -> None:
     """`book` is an XlsxWriter workbook."""
-    offset, panels = len(layout.stub), layout.panels(_PAGE)
-    widths = [*panels[0].widths[:offset], *(width for panel in panels for width in panel.widths[offset:])]
-    rows = _Rows(book, widths or [_PAGE.room])
+    offset, subtables = len(layout.stub), layout.subtables(_SCREEN)
+    widths = [*subtables[0].widths[:offset], *(width for subtable in subtables for width in subtable.widths[offset:])]
+    rows = _Rows(book, widths or [_SCREEN.room])
     sides = ["left"] * offset + ["left" if column.wordy else "right" for column in layout.columns]
     whole = len(rows.widths)
     if layout.caption:
@@ -34,9 +34,9 @@ def add_sheet(book: Any, layout: Layout) -> None:
         for row in without_repeats(block.rows):
             texts = [*row.labels, *(cell.whole for cell in row.cells)]
             rows.add([(text, 1, side) for text, side in zip(texts, sides, strict=True)])
-    rows.add([(layout.note, whole, "left")], top=1, font_size=9)
+    rows.add([(layout.footnote, whole, "left")], top=1, font_size=9)
     rows.sheet.hide_gridlines(2)
-    rows.sheet.fit_to_pages(len(panels), 0)
+    rows.sheet.fit_to_pages(len(subtables), 0)
     rows.sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
 
 
@@ -47,7 +47,7 @@ class _Rows:
         self.sheet, self.widths, self.count = book.add_worksheet(LAID_OUT_SHEET), widths, 0
         self._style = cache(lambda **look: book.add_format({"text_wrap": True, "valign": "top"} | look))
         for i, width in enumerate(widths):
-            self.sheet.set_column(i, i, width + _PAGE.gap)
+            self.sheet.set_column(i, i, width + _SCREEN.gap)
 
     def add(self, cells: Sequence[tuple[str, int, str]], **look: Any) -> None:
         """Each cell has its text, its number of columns and its alignment."""
@@ -60,7 +60,7 @@ class _Rows:
                 self.sheet.write_string(row, first, text, style)
             else:
                 self.sheet.write_blank(row, first, None, style)
-            lines = max(lines, len(_PAGE.lines(text, _PAGE.span(self.widths[first : first + count]))))
+            lines = max(lines, len(_SCREEN.lines(text, _SCREEN.span(self.widths[first : first + count]))))
             first += count
         self.sheet.set_row(row, min(_LINE * lines, _TALLEST))
         self.count += 1

@@ -13,7 +13,7 @@ from docx.oxml.ns import qn
 from docx.shared import Cm, Pt
 
 from simperf_polars.report.lettering import ems
-from simperf_polars.report.tables.layout import Cell, Layout, Page, Panel, without_repeats
+from simperf_polars.report.tables.layout import Cell, Layout, Space, Subtable, without_repeats
 
 _FONT, _POINTS = "Times New Roman", 10
 _MARGIN, _CELL_MARGINS = Cm(2), 12
@@ -29,18 +29,20 @@ def as_word(layout: Layout) -> bytes:
     normal.paragraph_format.space_before = normal.paragraph_format.space_after = Pt(1)
     normal.paragraph_format.line_spacing = 1
 
-    page, panels = _turned_to_fit(document.sections[0], layout)
+    space, subtables = _turned_to_fit(document.sections[0], layout)
     if layout.caption:
         caption = document.add_paragraph(layout.caption)
         caption.paragraph_format.keep_with_next, caption.paragraph_format.space_after = True, Pt(6)
-    for i, panel in enumerate(panels):
+    for i, subtable in enumerate(subtables):
         if i:
             document.add_paragraph()
-        _table(document, panel.layout, [round(width + _CELL_MARGINS) for width in panel.widths])
-    note = document.add_paragraph()
-    note.paragraph_format.space_before = Pt(4)
-    note.paragraph_format.right_indent = Pt(max(page.room - max(250, *(page.span(p.widths) for p in panels)), 0))
-    note.add_run(layout.note).font.size = Pt(_POINTS - 1.5)
+        _table(document, subtable.layout, [round(width + _CELL_MARGINS) for width in subtable.widths])
+    footnote = document.add_paragraph()
+    footnote.paragraph_format.space_before = Pt(4)
+    footnote.paragraph_format.right_indent = Pt(
+        max(space.room - max(250, *(space.span(p.widths) for p in subtables)), 0)
+    )
+    footnote.add_run(layout.footnote).font.size = Pt(_POINTS - 1.5)
     buffer = io.BytesIO()
     document.save(buffer)
     return buffer.getvalue()
@@ -64,19 +66,19 @@ def _indent(layout: Layout, column: int, width: float) -> float:
     return tail + max(width - _CELL_MARGINS - value - tail - 4, 0) / 2
 
 
-def _turned_to_fit(section: Any, layout: Layout) -> tuple[Page, list[Panel]]:
+def _turned_to_fit(section: Any, layout: Layout) -> tuple[Space, list[Subtable]]:
     """The page is turned on its side if the table needs it."""
     section.left_margin = section.right_margin = _MARGIN
     upright, turned = (
-        Page((side - 2 * _MARGIN) / Pt(1) - _CELL_MARGINS, _CELL_MARGINS, _size)
+        Space((side - 2 * _MARGIN) / Pt(1) - _CELL_MARGINS, _CELL_MARGINS, _size)
         for side in (section.page_width, section.page_height)
     )
-    panels = layout.panels(upright)
-    if len(panels) == 1:
-        return upright, panels
+    subtables = layout.subtables(upright)
+    if len(subtables) == 1:
+        return upright, subtables
     section.orientation = WD_ORIENT.LANDSCAPE
     section.page_width, section.page_height = section.page_height, section.page_width
-    return turned, layout.panels(turned)
+    return turned, layout.subtables(turned)
 
 
 def _table(document: Any, layout: Layout, widths: Sequence[int]) -> None:
