@@ -57,7 +57,7 @@ def status(
     folder: Annotated[Path, Argument(help="A study folder.")], output: Target = None, format: Format = "table"
 ) -> None:
     """The fits that are done, failed and missing, and which shards to submit again."""
-    from simperf_polars.runner.status import status
+    from simperf_polars.runner.store.status import status
 
     out = Output(output, format)
     out.check()

@@ -15,6 +15,7 @@ from typing import IO, Any
 from simperf_polars import capacity
 from simperf_polars.errors import SimperfError
 
+MANIFEST = "_study.json"  # marks a folder that the runner wrote
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
 _BLOCK = 1 << 20
 _GZIP = b"\x1f\x8b"
@@ -98,6 +99,11 @@ class File:
 def is_url(address: str) -> bool:
     """One letter before the colon is a drive."""
     return "://" in address and re.match(r"[A-Za-z][\w+.-]+://", address) is not None
+
+
+def is_part(name: str) -> bool:
+    """Also under a name such as "part-000001 (copy).parquet", so that no pattern reads it as a plain file."""
+    return re.fullmatch(r"part-\d+.*\.parquet", name) is not None
 
 
 def blocks_of(stream: Any) -> Iterator[bytes]:

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from simperf_polars.errors import SimperfError, listing
-from simperf_polars.io.study_rows import OWN_COLUMNS
+from simperf_polars.runner.store.rows import OWN_COLUMNS
 
 Scenario = dict[str, Any]
 _RESERVED = (*OWN_COLUMNS, "rng", "seed", "vectorised")

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.study_rows import OWN_COLUMNS, label_names
 from simperf_polars.runner.beacon import GENERATE, Beacon
 from simperf_polars.runner.design import describe
 from simperf_polars.runner.functions import Function
 from simperf_polars.runner.returned import Row, as_rows, is_library_result, may_have_several_rows
+from simperf_polars.runner.store.rows import OWN_COLUMNS, label_names
 from simperf_polars.runner.streams import Streams
 from simperf_polars.runner.task import Call, Loss, Span
 

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.study_rows import stack_rows
 from simperf_polars.runner.returned import Row, single, widened
+from simperf_polars.runner.store.rows import stacked
 
 Columns = dict[str, Any]  # each a list, a NumPy array or `Lists`
 _NOTES = ("error", "warning")
@@ -99,12 +99,6 @@ def as_frame(blocks: Iterable[Columns]) -> pl.DataFrame:
     return rows.with_columns(
         (pl.col(name) if name in rows else pl.lit(None)).cast(pl.String).alias(name) for name in _NOTES
     )
-
-
-def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    if all(frame.schema == frames[0].schema for frame in frames):  # the usual case, which needs no query
-        return pl.concat(frames)
-    return stack_rows([frame.lazy() for frame in frames]).collect(engine="in-memory")
 
 
 def _series(name: str, column: Any) -> pl.Series:

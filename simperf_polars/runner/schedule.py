@@ -13,7 +13,7 @@ from simperf_polars.errors import SimperfError, warn
 from simperf_polars.runner.outputs import as_frame
 from simperf_polars.runner.pools import Pool
 from simperf_polars.runner.stopping import Interrupted, Stop
-from simperf_polars.runner.store import Store
+from simperf_polars.runner.store.memory import Store
 from simperf_polars.runner.task import SCENARIO, Call, Done, Loss, Span, Task
 from simperf_polars.runner.work import TASK_SECONDS
 from simperf_polars.workers import Progress

@@ -12,16 +12,16 @@ import polars as pl
 from simperf_polars.errors import SimperfError, check_choice, check_count, check_positive, warn
 from simperf_polars.io.writer import PathLike
 from simperf_polars.runner.design import Design, key_of
-from simperf_polars.runner.fingerprint import fingerprinted
 from simperf_polars.runner.fits import SECONDS, Job
-from simperf_polars.runner.folder import Folder
 from simperf_polars.runner.functions import Function, as_methods
-from simperf_polars.runner.manifest import alone_on_this_machine, prepared
-from simperf_polars.runner.plan import Plan, checked_shard, crash_note
 from simperf_polars.runner.pools import check_workers, pool_for
 from simperf_polars.runner.run import Run
 from simperf_polars.runner.stopping import Stop
-from simperf_polars.runner.store import Store
+from simperf_polars.runner.store.fingerprint import fingerprinted
+from simperf_polars.runner.store.folder import Folder
+from simperf_polars.runner.store.manifest import alone_on_this_machine, prepared
+from simperf_polars.runner.store.memory import Store
+from simperf_polars.runner.store.plan import Plan, checked_shard, crash_note
 from simperf_polars.workers import Executor
 
 Method = Callable[..., Any]

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from simperf_polars.io.study_parts import Piece
 from simperf_polars.runner.design import Scenario
 from simperf_polars.runner.outputs import Columns
+from simperf_polars.runner.store.parts import Piece
 
 SCENARIO = "\0scenario"  # a column that no factor or output can clash with
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simperf_polars.io.study_parts import Piece
 from simperf_polars.runner import outputs
 from simperf_polars.runner.beacon import Beacon
 from simperf_polars.runner.capture import caught_warnings
 from simperf_polars.runner.fits import SECONDS, Fit, Fitter, Job
 from simperf_polars.runner.outputs import Columns
+from simperf_polars.runner.store.parts import Piece
 from simperf_polars.runner.task import SCENARIO, Done, Span, Task
 
 TASK_SECONDS = 0.5

@@ -8,12 +8,12 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError, check_count, check_probability, listing
 from simperf_polars.runner.design import Design, Scenario, key_of
-from simperf_polars.runner.outputs import stacked
 from simperf_polars.runner.pools import check_workers, pool_for
 from simperf_polars.runner.schedule import Scheduler
 from simperf_polars.runner.simulate import Methods, job_for
 from simperf_polars.runner.stopping import Stop
-from simperf_polars.runner.store import Store
+from simperf_polars.runner.store.memory import Store
+from simperf_polars.runner.store.rows import stacked
 from simperf_polars.runner.task import Span
 from simperf_polars.solver.axis import Axis
 from simperf_polars.solver.search import LEAST_REPS, Answer, Request, Search

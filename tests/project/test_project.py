@@ -40,6 +40,13 @@ def test_imports_run_downwards():
                         assert storey[name.split(".")[1]] <= storey[own], f"{path} imports {name}"
 
 
+def test_a_study_folder_opens_without_the_rest_of_the_runner():
+    """The table of formats names the store's reader, which is the one step upwards. It loads when a folder is met."""
+    read = f"import sys, simperf_polars as sp; sp.read({str(ROOT / 'tests/stored/study_v2')!r}); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", read], text=True).split()
+    assert {name.split(".")[2] for name in loaded if name.startswith("simperf_polars.runner.")} == {"store"}
+
+
 def test_importing_loads_nothing_heavy():
     loaded = subprocess.check_output(
         [sys.executable, "-c", "import sys, simperf_polars; print(*sys.modules)"], text=True

@@ -11,11 +11,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
-from simperf_polars.io.study_parts import same_code
 from simperf_polars.io.table import Table
-from simperf_polars.runner import bytecode, syntax
-from simperf_polars.runner.fingerprint import fingerprinted
 from simperf_polars.runner.simulate import job_for
+from simperf_polars.runner.store import bytecode, syntax
+from simperf_polars.runner.store.fingerprint import fingerprinted
+from simperf_polars.runner.store.parts import same_code
 from tests.conftest import ROOT
 from tests.runner.test_runner import generate, mean, run
 from tests.runner.test_store import raw_rows

@@ -11,14 +11,13 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.io import formats, labels
 from simperf_polars.io.cells.column_types import interpret
 from simperf_polars.io.cells.grid import Cells
-from simperf_polars.io.files import File
+from simperf_polars.io.files import MANIFEST, File
 from simperf_polars.io.folders.keys import folder_keys, relative_names
 from simperf_polars.io.folders.odd_files import note_odd_files
 from simperf_polars.io.folders.selection import results_among
 from simperf_polars.io.formats.batch import Batch
 from simperf_polars.io.options import Options
 from simperf_polars.io.stacking import stack
-from simperf_polars.io.study_folder import MANIFEST
 from simperf_polars.io.table import Table
 
 _RANK = "\0rank"

@@ -9,12 +9,11 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from simperf_polars.errors import SimperfError, listing
-from simperf_polars.io.files import File, blocks_of, is_url, within_limit
+from simperf_polars.io.files import MANIFEST, File, blocks_of, is_part, is_url, within_limit
 from simperf_polars.io.folders import remote
 from simperf_polars.io.folders.keys import is_hidden
 from simperf_polars.io.notes import note
 from simperf_polars.io.options import Options
-from simperf_polars.io.study_folder import MANIFEST, is_part
 
 _BOOKKEEPING = ("_temporary", "_delta_log", "__MACOSX", "__pycache__")  # other programs' own folders
 Identified = tuple[object, File]  # a file, after what is the same for every name of it

@@ -9,11 +9,10 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.io import formats
-from simperf_polars.io.files import File, check_whole
+from simperf_polars.io.files import MANIFEST, File, check_whole, is_part
 from simperf_polars.io.folders.keys import is_hidden
 from simperf_polars.io.notes import note
 from simperf_polars.io.options import Options
-from simperf_polars.io.study_folder import MANIFEST, is_part
 
 _ADDRESS = "\0address"
 _IN_A_FOLDER = (".parquet", ".pq", ".arrow", ".feather", ".ipc", ".csv", ".tsv", ".csv.gz", ".jsonl", "")

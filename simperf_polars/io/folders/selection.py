@@ -6,13 +6,12 @@ from collections.abc import Iterable, Sequence
 from simperf_polars.errors import SimperfError, counted, listing
 from simperf_polars.io import formats
 from simperf_polars.io.faults import Empty, NoTable
-from simperf_polars.io.files import File
+from simperf_polars.io.files import MANIFEST, File
 from simperf_polars.io.folders.clues import has_header, job_of, series_of, suggests_no_data, suggests_settings
 from simperf_polars.io.folders.keys import relative_names
 from simperf_polars.io.formats.batch import Batch, Unread
 from simperf_polars.io.notes import note
 from simperf_polars.io.options import Options
-from simperf_polars.io.study_folder import MANIFEST
 
 _OURS = ({"measure", "value", "mcse"}, {"measure", "difference", "verdict"}, {"check", "message"})
 _VAGUE = (".txt", ".dat", ".json")

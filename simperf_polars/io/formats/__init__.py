@@ -7,10 +7,9 @@ from importlib import import_module
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.io.faults import Empty
-from simperf_polars.io.files import R_HEADER, File
+from simperf_polars.io.files import MANIFEST, R_HEADER, File
 from simperf_polars.io.formats.batch import Batch, Reader, Unread
 from simperf_polars.io.options import Options
-from simperf_polars.io.study_folder import MANIFEST
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +30,7 @@ class Format:
         return read(files, options)
 
 
-STUDY = Format("Study", "", None, "..study_source.read_studies")
+STUDY = Format("Study", "", None, "simperf_polars.runner.store.reading.read_studies")  # its writer owns the format
 PARQUET = Format("Parquet", ".parquet .pq .parq", rb"PAR1", ".columnar.read_parquet")
 ARROW = Format("Arrow", ".arrow .feather .ipc .arrows", rb"ARROW1|\xff{4}", ".columnar.read_arrow")
 TEXT = Format("Text", ".csv .tsv .tab .psv", None, ".text.read")

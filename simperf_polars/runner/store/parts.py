@@ -2,7 +2,6 @@
 
 import io
 import json
-import re
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,9 +12,8 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.files import check_version
+from simperf_polars.io.files import MANIFEST, check_version, is_part
 
-MANIFEST = "_study.json"  # marks a folder that the runner wrote
 FORMAT = 2
 IDENTITY = ("seed", "vectorised", "factors")  # what the rows depend on, apart from the code
 _KEY, _ORIGIN_KEY, _CHECKSUM_KEY = "simperf", "simperf_origin", "simperf_crc32"
@@ -73,11 +71,6 @@ class Counted(NamedTuple):
 def same_code(fingerprint: str | None, other: str | None) -> bool:
     """The halves of a fingerprint are of the compiled code and of the source. Either one proves the code the same."""
     return bool(fingerprint and other and set(fingerprint.split("-")) & set(other.split("-")))
-
-
-def is_part(name: str) -> bool:
-    """Also under a name such as "part-000001 (copy).parquet", so that no pattern reads it as a plain file."""
-    return re.fullmatch(r"part-\d+.*\.parquet", name) is not None
 
 
 def part_paths(folder: Path) -> list[Path]:

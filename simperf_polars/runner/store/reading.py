@@ -1,23 +1,25 @@
 """Reading a folder that the runner wrote, of any version."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from simperf_polars.errors import SimperfError, counted, listing, warn
+from simperf_polars.io.files import MANIFEST, File
+from simperf_polars.io.formats.batch import Batch
 from simperf_polars.io.options import Options
-from simperf_polars.io.study_parts import (
-    MANIFEST,
+from simperf_polars.io.table import Table
+from simperf_polars.runner.store.parts import (
     Counted,
     Part,
     Piece,
     current_editions,
     identity_of,
-    is_part,
     parse_manifest,
     part_paths,
     read_part,
@@ -25,12 +27,31 @@ from simperf_polars.io.study_parts import (
     verify,
     what_counts,
 )
-from simperf_polars.io.study_rows import OWN_COLUMNS, has_labels, labels_in, stack_rows, stored_values, table_of_run
-from simperf_polars.io.table import Table
-
-__all__ = ["MANIFEST", "is_part", "read_study", "study_table"]
+from simperf_polars.runner.store.rows import OWN_COLUMNS, has_labels, labels_in, stack_rows, stored_values, table_of_run
 
 _VERIFIED_BYTES = 200_000_000  # a larger folder is not read twice; `simperf status` verifies any
+
+
+def read_studies(manifests: Sequence[File], options: Options) -> Iterator[Batch]:
+    for file in manifests:
+        if file.held is not None:
+            table = study_table(file.address.removesuffix(MANIFEST), file.held, file.parts or (), options)
+        else:
+            only = None if file.parts is None else [Path(part) for part in file.parts]
+            table = read_study(Path(file.address).parent, options, only)
+        columns = [column for column in table.columns if column != options.file_column]
+        yield Batch([file], columns, partial(_with_added, table, options))
+
+
+def _with_added(table: Table, options: Options, added: Sequence[pl.Series]) -> Table:
+    """The study has named each row's part, which only lacks its folder."""
+    frame = table.frame
+    for column in added:
+        if column.name != options.file_column:
+            frame = frame.with_columns(pl.lit(column).first())
+        elif folder := column.item().removesuffix(MANIFEST):
+            frame = frame.with_columns((folder + pl.selectors.by_name(column.name).as_expr()).alias(column.name))
+    return replace(table, frame=frame)
 
 
 def read_study(folder: Path, options: Options, only: Collection[Path] | None = None) -> Table:

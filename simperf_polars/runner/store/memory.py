@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import polars as pl
 
-from simperf_polars.io.study_parts import Piece
-from simperf_polars.runner.outputs import stacked
+from simperf_polars.runner.store.parts import Piece
+from simperf_polars.runner.store.rows import stacked
 
 
 class Store:

@@ -9,7 +9,7 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any
 
-from simperf_polars.runner import bytecode
+from simperf_polars.runner.store import bytecode
 
 _Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 _IDLE_FIELDS = {"annotation", "returns", "type_comment", "kind"}

@@ -7,10 +7,16 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.io.study_parts import Piece
 from simperf_polars.io.table import StudyKeys, Table
+from simperf_polars.runner.store.parts import Piece
 
 OWN_COLUMNS = ("rep", "method", "error", "warning")
+
+
+def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    if all(frame.schema == frames[0].schema for frame in frames):  # the usual case, which needs no query
+        return pl.concat(frames)
+    return stack_rows([frame.lazy() for frame in frames]).collect(engine="in-memory")
 
 
 def stack_rows(frames: Sequence[pl.LazyFrame]) -> pl.LazyFrame:

@@ -11,9 +11,10 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.study_parts import FORMAT, MANIFEST, part_paths, read_manifest
+from simperf_polars.io.files import MANIFEST
 from simperf_polars.io.writer import PathLike, write_whole
-from simperf_polars.runner.fingerprint import Fingerprints
+from simperf_polars.runner.store.fingerprint import Fingerprints
+from simperf_polars.runner.store.parts import FORMAT, part_paths, read_manifest
 
 
 def prepared(out: PathLike) -> Path:

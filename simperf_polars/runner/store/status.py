@@ -10,10 +10,11 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.errors import SimperfError, listing
-from simperf_polars.io import study_folder
+from simperf_polars.io.files import MANIFEST
 from simperf_polars.io.options import Options
-from simperf_polars.io.study_parts import (
-    MANIFEST,
+from simperf_polars.runner.store import reading
+from simperf_polars.runner.store.editions import number_of
+from simperf_polars.runner.store.parts import (
     Counted,
     Part,
     current_editions,
@@ -25,8 +26,7 @@ from simperf_polars.io.study_parts import (
     verify,
     what_counts,
 )
-from simperf_polars.runner.editions import number_of
-from simperf_polars.runner.plan import PLANS, Plan, read_plans
+from simperf_polars.runner.store.plan import PLANS, Plan, read_plans
 from simperf_polars.runner.tally import messages, tally
 
 
@@ -53,7 +53,7 @@ def status(folder: Path) -> Status:
     if (manifest := read_manifest(folder)) is None:
         raise SimperfError(f"{folder} is not a study folder: it has no {MANIFEST}. Has the study started?")
     parts, damage = _sound_parts(folder, manifest)
-    parts, foreign = study_folder.own_parts(folder, manifest, parts)
+    parts, foreign = reading.own_parts(folder, manifest, parts)
     current = current_editions(parts)
     found = what_counts(parts, current)
     pieces = [piece for share in found for piece in share.kept]
@@ -76,7 +76,7 @@ def status(folder: Path) -> Status:
         held[piece.method] += piece.stop - piece.start
     failed: dict[str, int] = {}
     if pieces:
-        rows, factors = study_folder.scan_counted(found, manifest["factors"], Options()), list(manifest["factors"])
+        rows, factors = reading.scan_counted(found, manifest["factors"], Options()), list(manifest["factors"])
         errors = messages(rows, factors, "error")
         failed = dict(errors.group_by("method").agg(pl.sum("fits")).iter_rows())
         remarks.append(tally(errors, messages(rows, factors, "warning"), sum(held.values())))
@@ -85,7 +85,7 @@ def status(folder: Path) -> Status:
         {"method": pl.String, "done": pl.Int64, "failed": pl.Int64, "missing": pl.Int64},
         orient="row",
     )
-    remarks += study_folder.mixed_versions(folder, found)
+    remarks += reading.mixed_versions(folder, found)
     advice = list(dict.fromkeys(line for plan in plans for line in _advice(plan, parts, current)))
     if advice:
         remarks += [note.read_text(errors="replace") for note in sorted((folder / PLANS).glob("crash*.txt"))[:5]]

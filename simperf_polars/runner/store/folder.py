@@ -13,9 +13,13 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.errors import SimperfError, counted, listing, warn
-from simperf_polars.io import study_folder
 from simperf_polars.io.options import Options
-from simperf_polars.io.study_parts import (
+from simperf_polars.io.writer import draft_beside, remove_drafts, write_whole
+from simperf_polars.runner.store import editions, reading
+from simperf_polars.runner.store.fingerprint import Fingerprints
+from simperf_polars.runner.store.manifest import claim
+from simperf_polars.runner.store.memory import Store
+from simperf_polars.runner.store.parts import (
     Counted,
     Origin,
     Part,
@@ -28,14 +32,9 @@ from simperf_polars.io.study_parts import (
     verify,
     what_counts,
 )
-from simperf_polars.io.writer import draft_beside, remove_drafts, write_whole
-from simperf_polars.runner import editions
-from simperf_polars.runner.fingerprint import Fingerprints
-from simperf_polars.runner.manifest import claim
-from simperf_polars.runner.outputs import stacked
-from simperf_polars.runner.plan import Plan, read_plans
-from simperf_polars.runner.status import missing
-from simperf_polars.runner.store import Store
+from simperf_polars.runner.store.plan import Plan, read_plans
+from simperf_polars.runner.store.rows import stacked
+from simperf_polars.runner.store.status import missing
 
 _SAVE_SECONDS, _LONGEST_SAVE_SECONDS, _SAVE_BYTES = 3, 300, 16_000_000
 
@@ -77,7 +76,7 @@ class Folder(Store):
         paths = part_paths(self.path)
         self._number = max((int(re.findall(r"\d+", path.name)[0]) for path in paths), default=0)
         parts = [read_part(str(path), self._manifest) for path in paths]
-        return study_folder.own_parts(self.path, self._manifest, parts)
+        return reading.own_parts(self.path, self._manifest, parts)
 
     def _changes(self) -> list[str]:
         stale = {
@@ -87,7 +86,7 @@ class Folder(Store):
                 if not same_code(mark, self._code.current[name])
                 for piece in own
             ]
-            for name, versions in study_folder.versions(self._found).items()
+            for name, versions in reading.versions(self._found).items()
             if name in self._code.current
         }
         if not (changed := [name for name, pieces in stale.items() if pieces]):
@@ -101,7 +100,7 @@ class Folder(Store):
         ]
 
     def mixed_versions(self) -> list[str]:
-        return study_folder.mixed_versions(self.path, self._found)
+        return reading.mixed_versions(self.path, self._found)
 
     def add(self, pieces: Iterable[Piece], frames: Iterable[pl.DataFrame]) -> None:
         pieces = list(pieces)
@@ -151,7 +150,7 @@ class Folder(Store):
         self.save()
         if not any(share.kept for share in self._found):
             return super().rows()
-        return study_folder.scan_counted(self._found, self._study["factors"], Options())
+        return reading.scan_counted(self._found, self._study["factors"], Options())
 
     def settle(self) -> None:
         """After a call has done all its work: finish a rerun if no other shard is awaited, and clear up."""

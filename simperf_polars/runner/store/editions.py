@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from simperf_polars.io.options import Options
-from simperf_polars.io.study_folder import scan_counted
-from simperf_polars.io.study_parts import Counted, Part, encode_part, same_code
 from simperf_polars.io.writer import write_whole
+from simperf_polars.runner.store.parts import Counted, Part, encode_part, same_code
+from simperf_polars.runner.store.reading import scan_counted
 
 
 def _functions_of(method: str) -> tuple[str, str]:

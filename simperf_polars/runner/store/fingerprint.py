@@ -22,8 +22,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from simperf_polars.runner import bytecode, syntax
 from simperf_polars.runner.fits import Job
+from simperf_polars.runner.store import bytecode, syntax
 
 _ATOMS = frozenset({type(None), bool, int, float, str})
 _KNOWN_BY_REPR = (
