@@ -14,6 +14,7 @@ from simperf_polars.namespace import perf
 __all__ = [
     "DropBig",
     "Results",
+    "Roles",
     "SimperfError",
     "SimperfWarning",
     "Summary",
@@ -41,7 +42,7 @@ if _TYPE_CHECKING:
     from simperf_polars.results import Results, guess_roles, summarize
     from simperf_polars.runner.simulate import replay, simulate
     from simperf_polars.solver.solve import solve
-    from simperf_polars.study.policy import DropBig
+    from simperf_polars.study.spec import DropBig, Roles
     from simperf_polars.summary import Summary
 else:
     # These load on first use, so that an expression does not wait for the readers, nor a summary for the runner.
@@ -52,7 +53,7 @@ else:
         "results": ("Results", "guess_roles", "summarize"),
         "runner.simulate": ("replay", "simulate"),
         "solver.solve": ("solve",),
-        "study.policy": ("DropBig",),
+        "study.spec": ("DropBig", "Roles"),
         "summary": ("Summary",),
     }
 

@@ -18,11 +18,12 @@ class LazyFramePerf:
     ) -> pl.LazyFrame:
         """The long table of `sp.summarize`, with nothing collected yet."""
         from simperf_polars.analysis.summarize import Request, lazy_table
-        from simperf_polars.results import Results, binding_of
+        from simperf_polars.results import Results
 
         asked = listed(measures)
-        study = binding_of(Results(self._frame, **roles)).study_for(asked)
-        return lazy_table(study, Request.of(study, asked, mcse, mc_level))
+        source = Results(self._frame, **roles)._source
+        study = source.study_for(asked)
+        return lazy_table(study, Request.of(study, asked, mcse, mc_level), source.warn)
 
 
 @pl.api.register_dataframe_namespace("perf")

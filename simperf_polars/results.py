@@ -2,36 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Unpack
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import polars as pl
 
 from simperf_polars.analysis import summarize as summaries
-from simperf_polars.arguments import Keys, Role, Roles, check_arguments
-from simperf_polars.binding import Binding
-from simperf_polars.errors import warn
+from simperf_polars.analysis.scoreboard import scoreboard
+from simperf_polars.analysis.standings import Standings
+from simperf_polars.engine.slices import guard_groups
+from simperf_polars.errors import SimperfError, SimperfWarning, require, warn
 from simperf_polars.io.options import Options, ReadArguments
 from simperf_polars.io.reader import explained, open_table
+from simperf_polars.io.writer import PathLike, check_target, write_whole
 from simperf_polars.measures.adjustments import Adjust
-from simperf_polars.measures.catalogue import Measures, listed
+from simperf_polars.measures.catalogue import CATALOGUE, SETS, Measures, choose, listed
 from simperf_polars.measures.inputs import Alternative
 from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.statistic import Formula
-from simperf_polars.presentation import Presentation, Thresholds
+from simperf_polars.report import tables
+from simperf_polars.report.levels import Levels, Where
+from simperf_polars.report.naming import measures_in
 from simperf_polars.report.relabel import unused
-from simperf_polars.study.columns import as_names
-from simperf_polars.study.description import DEFAULT_NULL, Description, checked_order, plain, probabilities
 from simperf_polars.study.guess import guess
-from simperf_polars.study.labels import Labels, checked_labels
-from simperf_polars.study.policy import DropBig, Missing, Policy
+from simperf_polars.study.labels import Labels
 from simperf_polars.study.settings import Settings
+from simperf_polars.study.source import Source
+from simperf_polars.study.spec import ARGUMENTS, DropBig, Keys, Missing, Role, Roles, Spec, check_arguments
 from simperf_polars.study.study import Study
 from simperf_polars.summary import Summary
 from simperf_polars.workers import Executor
 
+if TYPE_CHECKING:
+    from great_tables import GT
 
-class Results(Presentation):
+    from simperf_polars.report.plots.of_results import ResultsPlots
+
+T = TypeVar("T")
+Thresholds = Mapping[str, float] | None
+
+
+class Results:
     """The replications of a study: one row for each scenario, method and replication.
 
     The roles from `estimate` to `p_value`, and `null`, each take a column's name or an expression. All but `estimate`
@@ -86,7 +98,7 @@ class Results(Presentation):
         rep: Keys = None,
         level: float | Sequence[float] = 0.95,
         alpha: float | Sequence[float] = 0.05,
-        null: Role = DEFAULT_NULL,
+        null: Role = Spec.null,
         missing: Missing = "measure",
         fallback: Any = None,
         dropbig: DropBig | None = None,
@@ -98,29 +110,13 @@ class Results(Presentation):
         labels: Labels | None = None,
         **read_options: Unpack[ReadArguments],
     ) -> None:
+        given = locals()
         check_arguments(read_options)
-        roles = {"estimate": estimate, "true": true, "se": se, "var": var, "lower": lower, "upper": upper}
-        roles |= {"df": df, "p_value": p_value, "null": null, "converged": converged}
-        described = Description(
-            roles={role: plain(given) for role, given in roles.items() if given is not None},
-            by=as_names("by", by),
-            method=as_names("method", method),
-            rep=as_names("rep", rep),
-            estimand=estimand,
-            ref=ref,
-            level=probabilities("level", level),
-            alpha=probabilities("alpha", alpha),
-            alternative=alternative,
-            policy=Policy(missing, fallback, dropbig, winsorize),
-            order=checked_order(order),
-            labels=checked_labels(labels),
-        )
-        keys = [*as_names("estimand", estimand), *described.by, *described.method]
-        options = Options.of(read_options, keys, {**described.roles, "rep": described.rep})
-        self._binding = Binding(source, options, described)
+        self._source = Source(source, Spec(**{name: given[name] for name in ARGUMENTS}), read_options)
+        self._is_guarded = False
 
     def __repr__(self) -> str:
-        study = self._binding.study
+        study = self._source.study
         keys = {kind: [study.names[key] for key in getattr(study, kind)] for kind in ("method", "by", "rep")}
         return f"Results({', '.join(f'{k}={v!r}' for k, v in {**study.given, **keys}.items() if v != [])})"
 
@@ -145,10 +141,10 @@ class Results(Presentation):
         def work(study: Study) -> tuple[pl.DataFrame, Settings]:
             return summaries.table(study, summaries.Request.of(study, asked, mcse, mc_level), executor)
 
-        frame, settings = self._binding.run(work, asked, here=executor is None)
+        frame, settings = self._answer(work, asked, here=executor is None)
         if problem := unused(frame, settings):
             warn(problem)
-        return Summary(frame, settings, self._binding.paths)
+        return Summary(frame, settings, self._source.paths)
 
     def compare(self, measures: Measures | None = None, thresholds: Thresholds = None) -> pl.DataFrame:
         """Each method minus the reference, on the replications that both have, with a paired MCSE and a verdict.
@@ -156,12 +152,6 @@ class Results(Presentation):
         `thresholds` maps a measure to the smallest difference that matters, in that measure's own units.
         """
         return self._comparison(measures, thresholds)[0]
-
-    def _comparison(self, measures: Measures | None, thresholds: Thresholds) -> tuple[pl.DataFrame, Settings]:
-        from simperf_polars.analysis.compare import compare
-
-        asked = None if measures is None else listed(measures)
-        return self._binding.run(lambda study: compare(study, asked, thresholds), asked or ())
 
     def familywise(self, adjust: Adjust | Sequence[Adjust | None] | None = None) -> Summary:
         """Error rates and powers of families of tests: `fwer`, `pfer`, `fdr`, `mean_power`, `any_power`, `all_power`.
@@ -176,7 +166,7 @@ class Results(Presentation):
         from simperf_polars.analysis.familywise import familywise
 
         asked = list(adjust) if isinstance(adjust, Iterable) and not isinstance(adjust, str) else adjust
-        return Summary(*self._binding.run(lambda study: familywise(study, asked)), self._binding.paths)
+        return Summary(*self._answer(lambda study: familywise(study, asked)), self._source.paths)
 
     def adjusted_power(self, where_null: Mapping[str, Any]) -> Summary:
         """Each method's power at the cut-off that gives it size `alpha` in the matching null scenario.
@@ -189,16 +179,14 @@ class Results(Presentation):
         """
         from simperf_polars.analysis.adjusted_power import table
 
-        return Summary(*self._binding.run(lambda study: table(study, where_null)), self._binding.paths)
+        return Summary(*self._answer(lambda study: table(study, where_null)), self._source.paths)
 
     def diagnose(self, measures: Measures = ()) -> pl.DataFrame:
         """Findings in plain words, for what clears Monte Carlo noise: the keys, then `check` and `message`.
 
         In a study with no estimate, the columns of your own `measures` tell which fits failed.
         """
-        from simperf_polars.analysis.diagnose import diagnose
-
-        return self._binding.run(diagnose, _own(measures))
+        return self._diagnosis(measures)[0]
 
     def dropped(self, measures: Measures = ()) -> pl.DataFrame:
         """The failed fits and the rows that a policy leaves out, with their own columns and the `reason`.
@@ -207,7 +195,173 @@ class Results(Presentation):
         """
         from simperf_polars.analysis.dropped import dropped
 
-        return self._binding.run(dropped, _own(measures))
+        return self._run(dropped, _own(measures))
+
+    def compare_table(
+        self,
+        measures: Measures | None = None,
+        thresholds: Thresholds = None,
+        *,
+        digits: tables.Digits = None,
+        where: Where = None,
+        caption: tables.Caption = None,
+    ) -> GT:
+        """`compare` as a Great Tables object. `digits`, `where` and `caption` are as for `Summary.table`."""
+        options = tables.Options(digits=digits, where=where, caption=caption)
+        return tables.great_table(tables.of_comparison(*self._comparison(measures, thresholds), options))
+
+    def render_comparison(
+        self,
+        format: tables.Format = "text",
+        measures: Measures | None = None,
+        thresholds: Thresholds = None,
+        *,
+        digits: tables.Digits = None,
+        where: Where = None,
+        caption: tables.Caption = None,
+    ) -> str:
+        """`compare` as a table in "text", "markdown", "latex" or "html"."""
+        options = tables.Options(digits=digits, where=where, caption=caption)
+        return tables.render(tables.of_comparison(*self._comparison(measures, thresholds), options), format)
+
+    def diagnose_table(self) -> GT:
+        """`diagnose` as a Great Tables object, with every message whole and like findings merged."""
+        return tables.great_table(tables.of_findings(*self._diagnosis()))
+
+    def render_diagnosis(self, format: tables.Format = "text") -> str:
+        """`diagnose_table` in "text", "markdown", "latex" or "html"."""
+        return tables.render(tables.of_findings(*self._diagnosis()), format)
+
+    def scoreboard(self, measures: Measures = "standard", mcse: Formula = "standard") -> pl.DataFrame:
+        """Each method's record on each measure: the method's keys, measure, scenarios, sound, best and worst_value.
+
+        `sound` counts the scenarios in which the value is not clearly off its target, and `best` those in which the
+        method is the best or cannot be told from the best. Each is null for a measure that has no target, or no
+        direction. An estimand is no scenario: it has its own rows, and its key comes first. A test whose null is true
+        in only some scenarios has a second row for those, such as "power_at_null".
+        """
+        return self._scoreboard(measures, mcse)[0]
+
+    def scoreboard_table(self, measures: Measures = "standard", mcse: Formula = "standard") -> GT:
+        """`scoreboard` as a Great Tables object. Of a set of measures, it shows those that the report leads with."""
+        return tables.great_table(self._scoreboard(measures, mcse)[1])
+
+    def render_scoreboard(
+        self, format: tables.Format = "text", measures: Measures = "standard", mcse: Formula = "standard"
+    ) -> str:
+        """`scoreboard_table` in "text", "markdown", "latex" or "html"."""
+        return tables.render(self._scoreboard(measures, mcse)[1], format)
+
+    @property
+    def plot(self) -> ResultsPlots:
+        """Plots of the replications, each an Altair chart."""
+        return self._plots("standard", 0.95)
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        measures: Measures = "standard",
+        mcse: Formula = "standard",
+        mc_level: float = 0.95,
+        title: str = "Simulation report",
+    ) -> None:
+        """Write one HTML page, which needs no network. It opens with the study's answer and a scoreboard.
+
+        The design, the findings, the tables, the comparison, the plots and a methods paragraph follow.
+        """
+        target = check_target(path, (".html", ".htm"), self._source.paths)
+        for module in ("altair", "vl_convert"):
+            require(module, "report")
+        from simperf_polars.report.page import Contents, page
+
+        asked = self._with_the_mean(measures)
+        summary = self.summarize(["missing_rate", *asked], mcse, mc_level)
+        frame, settings = summary.frame, summary._settings
+        names, leading = measures_in(frame, settings), headline(summary, asked)
+        standings = self._standings(summary, asked, leading)
+        with warnings.catch_warnings(action="ignore", category=SimperfWarning):
+            comparison = self._compared(_to_compare(asked, names, settings), frame, settings)
+            contents = Contents(standings, names, leading, self.diagnose(asked), comparison, self._run)
+            write_whole(target, page(title, contents).encode())
+
+    # What follows is for the package's own modules, such as the commands.
+
+    def _run(self, work: Callable[[Study], T], measures: Sequence[str | Measure] = (), *, here: bool = True) -> T:
+        """`here` is false for work that a cluster does, whose rows this process should not read."""
+
+        def guarded(study: Study) -> T:
+            # Probing a user's query could cost as much as running it, so only a suspect key earns that.
+            is_suspect = any(study.rows.collect_schema()[key].is_float() for key in study.keys)
+            if here and not self._is_guarded and (is_suspect or not self._source.is_query):
+                guard_groups(study)
+                self._is_guarded = True
+            return work(study)
+
+        return self._source.run(guarded, measures)
+
+    def _answer(
+        self, work: Callable[[Study], tuple[T, Settings]], measures: Sequence[str | Measure] = (), *, here: bool = True
+    ) -> tuple[T, Settings]:
+        """Run a question, and warn of its notes."""
+        found, settings = self._run(work, measures, here=here)
+        self._source.warn(settings.notes)
+        return found, settings
+
+    def _comparison(self, measures: Measures | None, thresholds: Thresholds) -> tuple[pl.DataFrame, Settings]:
+        from simperf_polars.analysis.compare import compare
+
+        asked = None if measures is None else listed(measures)
+        return self._answer(lambda study: compare(study, asked, thresholds), asked or ())
+
+    def _diagnosis(self, measures: Measures = ()) -> tuple[pl.DataFrame, Settings]:
+        from simperf_polars.analysis.diagnose import diagnose
+
+        return self._answer(diagnose, _own(measures))
+
+    def _scoreboard(self, measures: Measures, mcse: Formula) -> tuple[pl.DataFrame, tables.Layout]:
+        """The frame, and a table of the measures to lead with."""
+        asked = listed(measures)
+        summary = self.summarize(asked, mcse)
+        settings = summary._settings
+        names = measures_in(summary.frame, settings)
+        standings = self._standings(summary, asked, names)
+        shown = [
+            name for name in headline(summary, asked) if name in _named(asked) or not settings.facts(name).only_spread
+        ]
+        return scoreboard(standings, names), tables.of_scoreboard(standings, shown)
+
+    def _standings(self, summary: Summary, asked: list[Any], scored: list[str]) -> Standings:
+        def judge(study: Study) -> Standings:
+            chosen = [measure for measure in choose(asked, study.roles) if measure.name in scored]
+            return Standings.in_study(study, summary.frame, summary._settings, chosen)
+
+        return self._run(judge, asked)
+
+    def _compared(
+        self, measures: list[Any], frame: pl.DataFrame, settings: Settings
+    ) -> tuple[pl.DataFrame, Settings] | str:
+        """The report's comparison, or what to say in its place."""
+        if Levels.of(frame, settings.method).count < 2:
+            return ""
+        if not measures:
+            return "The methods are not compared, since none of these measures can rank them."
+        try:
+            return self._comparison(measures, None)
+        except SimperfError as error:
+            return f"The methods are not compared. {error}"
+
+    def _plots(self, mcse: Formula, mc_level: float) -> ResultsPlots:
+        require("altair", "report")
+        from simperf_polars.report.plots.of_results import ResultsPlots
+
+        return ResultsPlots(self._run, mcse, mc_level)
+
+    def _with_the_mean(self, measures: Measures) -> list[Any]:
+        """With no truth there is no bias, so a set of measures would say nothing of where the estimates lie."""
+        asked, roles = listed(measures), self._source.study.roles
+        has_set = any(item in SETS for item in asked if isinstance(item, str))
+        return ["mean", *asked] if has_set and "estimate" in roles and "true" not in roles else asked
 
 
 def guess_roles(source: Any, **read_options: Unpack[ReadArguments]) -> dict[str, Any]:
@@ -225,9 +379,24 @@ def guess_roles(source: Any, **read_options: Unpack[ReadArguments]) -> dict[str,
         return guess(table)
 
 
-def binding_of(results: Results) -> Binding:
-    """For the rest of the package, which asks its own questions of a study."""
-    return results._binding
+def headline(summary: Summary, asked: list[Any]) -> list[str]:
+    """The measures to lead with: those that the user named, and the usual few of a set."""
+    frame, settings = summary.frame, summary._settings
+    defined = set(frame.filter(pl.col("value").is_finite())["measure"]) - {"nsim"}
+    names = [name for name in measures_in(frame, settings) if name in defined]
+    return [name for name in names if name in _named(asked) or settings.facts(name).plotted]
+
+
+def _named(asked: list[Any]) -> list[str]:
+    return [name for item in asked if (name := getattr(item, "name", item)) not in SETS]
+
+
+def _to_compare(asked: list[Any], names: list[str], settings: Settings) -> list[Any]:
+    """Those of the report's measures that `compare` takes by default, and the user's own. Never spread alone."""
+    known = [CATALOGUE[name] for name in names if name in CATALOGUE and name != "missing_rate"]
+    usual = [m.name for m in known if m.is_comparable and (m.compared == "always" or m.name in asked)]
+    own = [item for item in asked if not isinstance(item, str)]
+    return [name for name in usual if "true" in settings.roles or not CATALOGUE[name].only_spread] + own
 
 
 def _own(measures: Measures) -> list[Measure]:

@@ -219,8 +219,3 @@ class Summary:
 
     def _layout(self, options: tables.Options, labels: Labels | None = None) -> tables.Layout:
         return tables.of_summary(*relabelled(self._frame, self._settings, labels), options)
-
-
-def settings_of(summary: Summary) -> Settings:
-    """For the package's own modules. Users get `Summary.settings`, a plain dict."""
-    return summary._settings

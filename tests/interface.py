@@ -40,7 +40,9 @@ def signatures():
     }
     for label, owner in owners.items():
         found |= {f"{label}.{name}": getattr(type(owner), name) for name in _members(type(owner))}
-    takes_arguments = {name for name, item in found.items() if callable(item) and "sp.Simperf" not in name}
+    takes_arguments = {name for name, item in found.items() if callable(item) and "sp.Simperf" not in name} - {
+        "sp.Roles"
+    }
     return {name: _parameters(item) if name in takes_arguments else None for name, item in found.items()}
 
 

@@ -12,7 +12,7 @@ from simperf_polars.analysis.tables import one_row_each
 from simperf_polars.engine.across import against_baseline
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.question import Question
-from simperf_polars.errors import SimperfError, check_choice, counted, listing, warn
+from simperf_polars.errors import SimperfError, check_choice, counted, listing
 from simperf_polars.measures.inputs import Inputs, is_near
 from simperf_polars.measures.measure import measure
 from simperf_polars.measures.sample import Sample
@@ -70,8 +70,7 @@ def table(study: Study, where_null: Any) -> tuple[pl.DataFrame, Settings]:
     _check_matches(study, found.groups, wanted, at_null)
     question = Question(Request([adjusted_power], "standard", 0.95).figures)
     groups = against_baseline(study, question, wanted, at_null)
-    if doubts := _doubts(study, groups.filter(at_null)):
-        warn(" ".join(doubts))
+    doubts = _doubts(study, groups.filter(at_null))
     settings = Settings.of(study, groups, OUTPUTS, [adjusted_power], notes=[*found.notes, *doubts])
     return one_row_each(groups, study.table_keys).rename(study.public(OUTPUTS)), settings
 

@@ -15,14 +15,14 @@ from simperf_polars.engine.across import without_keys
 from simperf_polars.engine.families import FAMILY, MEMBERS, over_families
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.planner import GROUP
-from simperf_polars.errors import SimperfError, check_choice, warn
+from simperf_polars.errors import SimperfError, check_choice
 from simperf_polars.measures.adjustments import ADJUSTMENTS
 from simperf_polars.measures.families import FALSE_NULLS, MEASURES, RIGHT, WRONG
 from simperf_polars.measures.measure import check_needs
 from simperf_polars.measures.stage import Stage
 from simperf_polars.measures.wald import wald_p_value
-from simperf_polars.study.description import as_list
 from simperf_polars.study.settings import Settings
+from simperf_polars.study.spec import as_list
 from simperf_polars.study.study import Study
 
 _ADJUST = "by adjustment"  # our name for the key
@@ -46,13 +46,12 @@ def familywise(study: Study, adjust: Any) -> tuple[pl.DataFrame, Settings]:
     check_needs("familywise", ["estimand", "rep", "true"], study.roles)
     check_tests("familywise", study)
     study = without_levels(study)
-    rules = [_Rule(name, alpha) for name in adjustments for alpha in as_list(study.described.alpha)]
+    rules = [_Rule(name, alpha) for name in adjustments for alpha in as_list(study.spec.alpha)]
 
     found = over_families(study, partial(_counts, study, rules), partial(_figures, rules))
     assert study.estimand is not None
     by_estimand, pooled = checked(study), without_keys(study, [study.estimand])
-    if doubts := _left_out(pooled, found) + _doubts_about_members(pooled, study.estimand, by_estimand.groups):
-        warn(" ".join(doubts))
+    doubts = _left_out(pooled, found) + _doubts_about_members(pooled, study.estimand, by_estimand.groups)
 
     groups = pl.concat(
         found.select(

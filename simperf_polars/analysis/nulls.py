@@ -8,9 +8,9 @@ import polars as pl
 from simperf_polars.engine.slices import PROBE_ROWS, in_scenarios
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.sample import Sample
-from simperf_polars.study.description import DEFAULT_NULL
 from simperf_polars.study.order import as_text
 from simperf_polars.study.settings import Groups
+from simperf_polars.study.spec import Unstated
 from simperf_polars.study.study import Study
 
 _NEARLY_ALWAYS = 0.95  # and not always, since a ratio with no events has a limit of exactly 0
@@ -65,12 +65,12 @@ def _where(study: Study, groups: pl.DataFrame, flags: pl.Series, names: Mapping[
 
 def doubts_about_null(study: Study, groups: pl.DataFrame) -> list[str]:
     """Limits for a ratio lie above the default null of 0, so the test's answer is the same whatever the truth."""
-    if study.described.roles.get("null") is not DEFAULT_NULL or "power" not in groups["measures"].struct.fields:
+    if not isinstance(study.spec.null, Unstated) or "power" not in groups["measures"].struct.fields:
         return []
     if "upper" in study.roles and "lower" not in study.roles:
         return []
     power = pl.col("measures").struct.field("power").struct.field("value")
-    below = study.described.alternative == "less"
+    below = study.spec.alternative == "less"
     suspect = power.max() == 0 if below else power.min() >= _NEARLY_ALWAYS
     key = [study.estimand] if study.estimand else []
     estimands = groups.group_by(key or pl.lit(0)).agg(suspect=suspect)

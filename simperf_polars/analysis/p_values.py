@@ -16,10 +16,10 @@ def check_tests(question: str, study: Study) -> None:
 
 def without_levels(study: Study) -> Study:
     """A list of levels is for intervals, and would only repeat each figure of a test."""
-    return replace(study, described=replace(study.described, level=study.level))
+    return replace(study, spec=replace(study.spec, level=study.level))
 
 
 def checked(study: Study) -> Answer:
     """Each group, and whether its null is true, after the checks that a summary makes."""
-    one_alpha = replace(study, described=replace(study.described, level=study.level, alpha=study.alpha))
+    one_alpha = replace(study, spec=replace(study.spec, level=study.level, alpha=study.alpha))
     return answer(one_alpha, Question(lambda x: null_figures(x) | {"fits": x.main.count()}))

@@ -23,8 +23,8 @@ from simperf_polars.measures.mc_limits import mc_limits
 from simperf_polars.measures.measure import check_needs
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.statistic import Formula, rate_of
-from simperf_polars.study.policy import Policy
 from simperf_polars.study.settings import Settings
+from simperf_polars.study.spec import Policy
 from simperf_polars.study.study import Study
 
 PANEL = "panel"  # a group's row in the frame of the groups to draw

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from simperf_polars.study.description import FIRST_LEVEL
+from simperf_polars.study.spec import FIRST_LEVEL
 from simperf_polars.study.study import Study
 
 

@@ -6,7 +6,8 @@ import polars as pl
 
 from simperf_polars.engine.question import Question
 from simperf_polars.engine.run import answer
-from simperf_polars.study.policy import Policy
+from simperf_polars.notes import Note, warn
+from simperf_polars.study.spec import Policy
 from simperf_polars.study.study import Study
 
 
@@ -15,7 +16,8 @@ def check_keys(study: Study) -> None:
     selection = {key: study.selection[key] for key in study.names} | {"estimate": pl.lit(0.0)}
     rows = study.original.select(**selection)
     keys_only = replace(study, selection=selection, rows=rows, constants={}, policy=Policy())
-    answer(keys_only, Question(lambda x: {"size": x.size()}))
+    found = answer(keys_only, Question(lambda x: {"size": x.size()}))
+    warn(*(Note.from_data(note) for note in found.notes if note not in study.notes))
 
 
 def share_no_ids(study: Study) -> pl.Expr:

@@ -150,9 +150,9 @@ def _paired(
     measures = [measure for measure in scored if measure.name in names and measure.is_comparable]
     if not measures:
         return PAIRED.to_frame()
-    described = replace(study.described, ref=tuple(summary[key][row] for key in settings.method))
+    spec = replace(study.spec, ref=tuple(summary[key][row] for key in settings.method))
     try:
-        comparison, its_settings = compare(replace(study, described=described), measures, None)
+        comparison, its_settings = compare(replace(study, spec=spec), measures, None)
     except SimperfError:  # its ids cannot pair the methods
         return PAIRED.to_frame()
     ours = nameless(summary, [*settings.keys, "measure"])

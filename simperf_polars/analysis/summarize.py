@@ -1,6 +1,6 @@
 """The performance table: each measure in each group, with its MCSE and its Monte Carlo limits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,6 +18,7 @@ from simperf_polars.measures.catalogue import Measures, choose
 from simperf_polars.measures.mc_limits import mc_limits
 from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.statistic import check_formula
+from simperf_polars.notes import Note
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.study import Study
@@ -66,11 +67,17 @@ def table(study: Study, asked: Request, executor: Any = None) -> tuple[pl.DataFr
     return _finished(study, asked, answer(study, _question(study, asked), executor))
 
 
-def lazy_table(study: Study, asked: Request) -> pl.LazyFrame:
+def lazy_table(study: Study, asked: Request, warn: Callable[[Sequence[Note]], None]) -> pl.LazyFrame:
     """The long table, with nothing collected yet. Errors and warnings about the rows come when it is."""
     types, names = study.rows.collect_schema(), study.public(OUTPUTS)
     schema = pl.Schema({names.get(key, key): types.get(key, pl.Float64) for key in study.table_keys} | _TYPES)
-    return lazy_answer(study, _question(study, asked), lambda found: _finished(study, asked, found)[0], schema)
+
+    def finish(found: Answer) -> pl.DataFrame:
+        frame, settings = _finished(study, asked, found)
+        warn(settings.notes)
+        return frame
+
+    return lazy_answer(study, _question(study, asked), finish, schema)
 
 
 def _question(study: Study, asked: Request) -> Question:

@@ -18,7 +18,6 @@ from simperf_polars.cli.table_flags import Caption, Columns, Digits, Where, tabl
 from simperf_polars.cli.values import Many, numbers
 from simperf_polars.cli.wording import in_flags
 from simperf_polars.errors import SimperfError, require
-from simperf_polars.presentation import comparison_of, findings_table, inputs_of, scoreboard_of, with_the_mean
 from simperf_polars.report import tables
 from simperf_polars.results import Results
 from simperf_polars.summary import Summary
@@ -67,7 +66,7 @@ def summarize(
     results, out = prepared(opened, output, format)
     asked = opened.measures(measures)
     if not measures and not out.holds_data:
-        asked = with_the_mean(results, asked)
+        asked = results._with_the_mean(asked)
     with cluster(scheduler) as client:
         summary = results.summarize(asked, mcse, mc_level, client)  # type: ignore[arg-type]
     out.show_summary(summary, options)
@@ -89,7 +88,7 @@ def compare(
     options = table_options(digits, where, caption)
     results, out = prepared(opened, output, format)
     asked = opened.measures(measures) if measures or opened.own else None
-    frame, settings = comparison_of(results, asked, numbers("--thresholds", thresholds or []))
+    frame, settings = results._comparison(asked, numbers("--thresholds", thresholds or []))
     rows = options.data(frame, settings) if out.holds_only_data else frame
     out.show(rows, lambda: tables.of_comparison(frame, settings, options))
 
@@ -99,9 +98,9 @@ def compare(
 def diagnose(opened: Opener, output: Target = None, format: Format = "table") -> None:
     """What is wrong in each group, in plain words."""
     results, out = prepared(opened, output, format)
-    findings = results.diagnose(list(opened.own.values()))
+    findings, settings = results._diagnosis(list(opened.own.values()))
     reworded = findings.with_columns(pl.Series("message", map(in_flags, findings["message"]), pl.String))
-    out.show(findings, lambda: findings_table(results, reworded))
+    out.show(findings, lambda: tables.of_findings(reworded, settings))
 
 
 @app.command()
@@ -117,7 +116,7 @@ def scoreboard(
     """In how many scenarios each method is sound, in how many it is best, and its worst value."""
     options = table_options(caption=caption)
     results, out = prepared(opened, output, format)
-    frame, layout = scoreboard_of(results, opened.measures(measures), mcse)  # type: ignore[arg-type]
+    frame, layout = results._scoreboard(opened.measures(measures), mcse)  # type: ignore[arg-type]
     out.show(frame, lambda: replace(layout, caption=options.heading()))
 
 
@@ -176,7 +175,7 @@ def plan(
 
 def prepared(opened: Opener, output: Path | None, format: str) -> tuple[Results, Output]:
     results, out = opened(), Output(output, format)
-    out.check(inputs_of(results))
+    out.check(results._source.paths)
     return results, out
 
 

@@ -14,7 +14,7 @@ from simperf_polars.errors import is_number
 from simperf_polars.io.options import ReadArguments
 from simperf_polars.measures.measure import Measure
 from simperf_polars.results import Results
-from simperf_polars.study.policy import DropBig
+from simperf_polars.study.spec import DropBig
 
 _ROLES = ("estimate", "true", "se", "var", "lower", "upper", "df", "p_value", "null", "converged")
 

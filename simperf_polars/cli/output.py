@@ -12,7 +12,7 @@ from typer import Option
 from simperf_polars.errors import SimperfError, check_choice
 from simperf_polars.io.writer import ENCODERS, check_target
 from simperf_polars.report import export, tables
-from simperf_polars.summary import Summary, settings_of
+from simperf_polars.summary import Summary
 
 _FORMATS = ("table", "csv", "json", "markdown", "latex", "html")
 Target = Annotated[
@@ -54,7 +54,7 @@ class Output:
         if self.target is not None:
             summary.write(self.target, **shape)
         elif self.holds_data:
-            self._print_data(options.data(summary.frame, settings_of(summary)))
+            self._print_data(options.data(summary.frame, summary._settings))
         else:
             print(summary.render("text" if self.format == "table" else self.format, **shape))  # type: ignore[arg-type]
 

@@ -14,9 +14,8 @@ from simperf_polars.cli.table_flags import Where, levels
 from simperf_polars.cli.values import Many, split
 from simperf_polars.errors import SimperfError, check_choice, require
 from simperf_polars.io.writer import check_target, write_whole
-from simperf_polars.presentation import headline, inputs_of, plots_of, with_the_mean
 from simperf_polars.report.plots import OF_RESULTS, OF_SUMMARY
-from simperf_polars.summary import settings_of
+from simperf_polars.results import headline
 
 _KINDS = (*OF_SUMMARY, *OF_RESULTS)
 _PNG_SCALE = 3  # about 300 dots an inch
@@ -70,15 +69,15 @@ def plot(
     check_choice("kind of plot", kind, _KINDS)
     converter = require("vl_convert", "report")
     results = opened()
-    path = check_target(output, (".png", ".svg", ".pdf"), inputs_of(results))
+    path = check_target(output, (".png", ".svg", ".pdf"), results._source.paths)
     given: dict[str, Any] = {"measure": measures, "x": x, "colour": colour, "target": target, "bands": bands, "of": of}
     given |= {"zoom": zoom, "bins": bins}
     given |= {"density": _distribution("--density", density), "cdf": _distribution("--cdf", cdf)}
-    plots: Any = plots_of(results, mcse, mc_level)  # type: ignore[arg-type]
+    plots: Any = results._plots(mcse, mc_level)  # type: ignore[arg-type]
     if kind in OF_SUMMARY:
-        asked = opened.measures(measures) if measures else [*with_the_mean(results, "core"), *opened.own.values()]
+        asked = opened.measures(measures) if measures else [*results._with_the_mean("core"), *opened.own.values()]
         summary = results.summarize(asked, mcse, mc_level)  # type: ignore[arg-type]
-        plots, given["measure"] = summary.plot, headline(summary, asked) or settings_of(summary).shown
+        plots, given["measure"] = summary.plot, headline(summary, asked) or summary._settings.shown
     draw = getattr(plots, kind)
     if idle := [name for name in given if given[name] is not None and name not in inspect.signature(draw).parameters]:
         raise SimperfError(f"--{'measures' if idle[0] == 'measure' else idle[0]} does not apply to a {kind} plot.")

@@ -6,14 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.arguments import Keys
 from simperf_polars.errors import SimperfError, SimperfWarning, check_choice, check_probability
 from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.usable import Data
-from simperf_polars.results import Results, binding_of
+from simperf_polars.results import Results
 from simperf_polars.study.columns import as_names, without_clashes
-from simperf_polars.study.description import FIRST_LEVEL
-from simperf_polars.study.policy import DropBig
+from simperf_polars.study.spec import FIRST_LEVEL, DropBig, Keys
 
 _STATS = {
     "nsim": "nsim",
@@ -81,7 +79,7 @@ def simsum(
 
     results = Results(data, lower=lower, upper=upper, df=df, **shared)
     frame = results.summarize(
-        [name for name in _STATS if CATALOGUE[name].allowed_by(binding_of(results).study.roles)]
+        [name for name in _STATS if CATALOGUE[name].allowed_by(results._source.study.roles)]
     ).frame
     if se is not None and (ci_limits is not None or options["power_df"] is not None):
         # rsimsum's power is always that of a Wald test, whatever intervals its coverage uses.
@@ -91,7 +89,7 @@ def simsum(
         frame = pl.concat([frame.filter(pl.col("measure") != "power"), power])
 
     keys = [frame[key] for key in frame.columns[: frame.columns.index("measure")]]
-    scenario_keys, measure = len(binding_of(results).study.by), frame["measure"]
+    scenario_keys, measure = len(results._source.study.by), frame["measure"]
     table = pl.DataFrame(
         {
             "stat": measure.replace_strict(_STATS),

@@ -20,7 +20,7 @@ from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.statistic import Statistic, mean_of, rate_of
-from simperf_polars.results import Results, binding_of
+from simperf_polars.results import Results
 from simperf_polars.study.study import Study
 
 Criteria = str | Iterable[str] | None
@@ -198,7 +198,8 @@ def _winsorized(x: Sample, fence: float, column: str) -> tuple[Sample, Figures]:
 
 def _table(results: Results, figures: Callable[[Inputs], Figures]) -> pl.DataFrame:
     def work(study: Study) -> pl.DataFrame:
-        groups = answer(study, Question(figures)).groups
-        return groups.rename(study.public(groups.drop(study.keys).columns))
+        found = answer(study, Question(figures))
+        results._source.warn(found.notes)
+        return found.groups.rename(study.public(found.groups.drop(study.keys).columns))
 
-    return binding_of(results).run(work)
+    return results._run(work)

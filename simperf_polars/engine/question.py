@@ -10,8 +10,7 @@ from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.planner import Planner
 from simperf_polars.engine.screening import FAILED, tally_columns
 from simperf_polars.measures.stage import as_struct
-from simperf_polars.study.description import as_list
-from simperf_polars.study.policy import Policy
+from simperf_polars.study.spec import Policy, as_list
 from simperf_polars.study.study import Study
 
 Figures = Callable[[StudyInputs], Mapping[str, pl.Expr]]  # for each group, by name
@@ -57,7 +56,7 @@ def unfolded(study: Study, groups: pl.DataFrame) -> pl.DataFrame:
 
 
 def _settings(study: Study) -> list[tuple[float, float]]:
-    return list(product(as_list(study.described.level), as_list(study.described.alpha)))
+    return list(product(as_list(study.spec.level), as_list(study.spec.alpha)))
 
 
 def _column(i: int) -> str:

@@ -16,7 +16,7 @@ from simperf_polars.measures import central
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.stage import Stage
 from simperf_polars.measures.usable import is_own, usable
-from simperf_polars.study.policy import Policy
+from simperf_polars.study.spec import Policy
 from simperf_polars.study.study import Study
 
 

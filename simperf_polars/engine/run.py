@@ -10,14 +10,13 @@ import polars as pl
 from simperf_polars.engine import checks, streaming
 from simperf_polars.engine.question import Question, unfolded
 from simperf_polars.engine.slices import each_slice, near_the_rows
-from simperf_polars.errors import warn
 from simperf_polars.study.study import Study
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
     groups: pl.DataFrame  # the study's `table_keys` and the figures, in the order of a frame
-    notes: list[str]  # all that the user has been warned of
+    notes: list[str]  # for the caller to warn of
 
 
 def answer(study: Study, question: Question, executor: Any = None) -> Answer:
@@ -57,6 +56,4 @@ def _checked(study: Study, question: Question, groups: pl.DataFrame, executor: A
     checks.refuse_faults(study, groups)
     figures = unfolded(study, groups)
     notes = near_the_rows(study, lambda study: checks.doubts(study, groups) + question.doubts(figures), executor)
-    if notes:
-        warn(" ".join(notes))
     return Answer(figures, [*study.notes, *notes])

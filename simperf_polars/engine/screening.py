@@ -8,7 +8,7 @@ from simperf_polars.engine.planner import GROUP
 from simperf_polars.errors import SimperfError, counted
 from simperf_polars.measures import outliers
 from simperf_polars.measures.usable import expression, impossible, is_own, usable
-from simperf_polars.study.policy import Policy
+from simperf_polars.study.spec import Policy
 from simperf_polars.study.study import Study, is_fit_output
 
 FAILED = "failed"  # the column of what missing_rate counts

@@ -27,6 +27,7 @@ P = ParamSpec("P")
 
 _SUBJECTS = ("files", "study", "rows", "analyses", "findings", "output", "runs", "store")  # a module for each
 _WORDING: dict[str, Callable[..., str]] = {}
+_QUIET: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,17 @@ def note(words: Callable[P, str]) -> Callable[P, Note]:
     return make
 
 
+def quiet_note(words: Callable[P, str]) -> Callable[P, Note]:
+    """Enter a kind of note that tables show, but that is too ordinary to warn of."""
+    _QUIET.add(words.__name__)
+    return note(words)
+
+
+@quiet_note
+def remark(*, message: str) -> str:
+    return message
+
+
 @note
 def stored(*, message: str) -> str:
     return message
@@ -140,7 +152,7 @@ def warn(*notes: Note) -> None:
     depth = 1
     while frame and frame.f_globals.get("__name__", "").startswith("simperf_polars"):
         frame, depth = frame.f_back, depth + 1
-    for each in notes:
+    for each in (each for each in notes if each.code not in _QUIET):
         warning = SimperfWarning(str(each))
         warning.code, warning.note = each.code, each
         warnings.warn(warning, stacklevel=depth)

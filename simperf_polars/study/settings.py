@@ -55,15 +55,15 @@ class Settings:
     def of(
         study: Study, groups: pl.DataFrame, outputs: Collection[str], measures: Iterable[Measure] = (), **choices: Any
     ) -> Settings:
-        public, policy, described = study.public(outputs), study.policy, study.described
+        public, policy, spec = study.public(outputs), study.policy, study.spec
         setting_keys = [key for key in study.setting_keys if key in groups]
         return Settings(
             by=[public[key] for key in study.by] + setting_keys,
             method=[public[key] for key in study.method],
             ref=study.method_name(study.find_method("ref", study.ref, groups)) if study.method else None,
             rep=[study.names[key] for key in study.rep],
-            level=described.level if "level" in setting_keys else study.level,
-            alpha=described.alpha if "alpha" in setting_keys else study.alpha,
+            level=spec.level if "level" in setting_keys else study.level,
+            alpha=spec.alpha if "alpha" in setting_keys else study.alpha,
             roles={role: given for role, given in study.given.items() if not is_own(role)},
             policy={
                 "missing": policy.missing,
@@ -81,9 +81,9 @@ class Settings:
             },
             estimand=public[study.estimand] if study.estimand else None,
             setting_keys={key: key for key in setting_keys},
-            alternative=described.alternative,
+            alternative=spec.alternative,
             order={public[key]: order for key in study.keys if (order := study.shown_first(key, groups[key]))},
-            labels=dict(described.labels),
+            labels=dict(spec.labels),
             measures={measure.name: measure.facts() for measure in measures if measure.name not in CATALOGUE},
             **choices,
         )

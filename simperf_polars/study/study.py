@@ -15,9 +15,8 @@ from simperf_polars.measures.stage import Stage
 from simperf_polars.measures.usable import is_own
 from simperf_polars.notes import Groups
 from simperf_polars.study.columns import without_clashes
-from simperf_polars.study.description import FIRST_LEVEL, Description, as_list
 from simperf_polars.study.order import as_text, in_order, label, labels, position_of, ranks
-from simperf_polars.study.policy import Policy
+from simperf_polars.study.spec import FIRST_LEVEL, Policy, Spec, as_list
 
 
 def is_fit_output(role: str) -> bool:
@@ -32,7 +31,7 @@ class Study:
     Each role's column is named after the role and is Float64. The keys are by0, method0, rep0, within0 and so on.
     """
 
-    described: Description
+    spec: Spec
     original: pl.LazyFrame  # long, with the user's names
     selection: Mapping[str, pl.Expr]  # our name for each column that has a role
     rows: pl.LazyFrame
@@ -78,7 +77,7 @@ class Study:
     @property
     def setting_keys(self) -> list[str]:
         """A list of levels, or of alphas, is a key of each table of figures."""
-        return [name for name in ("level", "alpha") if isinstance(getattr(self.described, name), list)]
+        return [name for name in ("level", "alpha") if isinstance(getattr(self.spec, name), list)]
 
     @property
     def table_keys(self) -> list[str]:
@@ -86,16 +85,16 @@ class Study:
 
     @property
     def ref(self) -> Any:
-        return self.described.ref
+        return self.spec.ref
 
     @property
     def level(self) -> float:
         """The first, if there are several. So too for `alpha`."""
-        return as_list(self.described.level)[0]
+        return as_list(self.spec.level)[0]
 
     @property
     def alpha(self) -> float:
-        return as_list(self.described.alpha)[0]
+        return as_list(self.spec.alpha)[0]
 
     @property
     def data(self) -> list[str]:
@@ -116,7 +115,7 @@ class Study:
         return {**self.constants, **{role: pl.col(prefix + role) for role in self.data}}
 
     def inputs(self, stage: Stage | None = None, prefix: str = "") -> Inputs:
-        inputs = Inputs(self.columns(prefix), self.level, self.alpha, alternative=self.described.alternative)
+        inputs = Inputs(self.columns(prefix), self.level, self.alpha, alternative=self.spec.alternative)
         return replace(inputs, stage=stage or Stage(), paired=bool(self.rep))
 
     def public(self, outputs: Collection[str]) -> dict[str, str]:

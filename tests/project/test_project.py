@@ -23,7 +23,7 @@ STOREYS = [
     "engine",
     "analysis namespace custom",
     "report runner solver",
-    "summary results presentation arguments binding frames testing sampling examples",
+    "summary results frames testing sampling examples",
     "compat cli",
 ]
 

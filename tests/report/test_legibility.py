@@ -13,7 +13,6 @@ import vl_convert
 from scipy import stats
 
 import simperf_polars as sp
-from simperf_polars.presentation import plots_of
 from tests.conftest import program
 from tests.read_back import FORMATS, marks, rows_of, signed_results
 from tests.studies import ROLES, methods_study
@@ -96,7 +95,7 @@ def test_a_curve_takes_a_log_scale_where_its_points_would_crowd(sizes, scale):
 @pytest.mark.parametrize(("mcse", "mc_level"), [("standard", 0.8), ("robust", 0.99)])
 def test_the_zip_plots_limits_are_those_of_the_tables(mcse, mc_level):
     results, group = signed_results(), {"n": 20, "dose": "low", "model": "MI10"}
-    chart = plots_of(results, mcse, mc_level).zip(where=group)
+    chart = results._plots(mcse, mc_level).zip(where=group)
     value, k = results.summarize("coverage").frame.filter(**group).select("value", "nsim").row(0)
     expected = stats.norm.interval(mc_level, value, (value * (1 - value) / k) ** 0.5)
     if mcse == "robust":

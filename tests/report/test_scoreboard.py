@@ -11,7 +11,6 @@ import simperf_polars as sp
 from simperf_polars.analysis.standings import Standings
 from simperf_polars.report.answer import answer
 from simperf_polars.report.story import Story
-from simperf_polars.summary import settings_of
 from tests.read_back import Cells
 from tests.studies import ROLES, methods_study
 
@@ -89,12 +88,12 @@ def test_a_test_is_scored_apart_where_its_null_is_true():
 )
 def test_each_threshold_from_both_sides(measure, value, mcse, nsim, sound):
     summary = sp.Summary.from_frame(pl.DataFrame({"measure": measure, "value": value, "mcse": mcse, "nsim": nsim}))
-    assert Standings.of(summary.frame, settings_of(summary)).rows["sound"].item() == sound
+    assert Standings.of(summary.frame, summary._settings).rows["sound"].item() == sound
 
 
 def sentences(results, measures=("bias", "rel_error", "coverage", "rmse")):
     summary = results.summarize(["missing_rate", *measures])
-    found = answer(Story(Standings.of(summary.frame, settings_of(summary)), measures))
+    found = answer(Story(Standings.of(summary.frame, summary._settings), measures))
     assert 3 <= len(found) <= 6
     return " ".join(found)
 
@@ -158,7 +157,7 @@ def test_the_best_allows_for_every_pair_of_methods(side, level):
     gap = side * stats.norm.isf(0.025 / 6) * np.hypot(0.01, 0.01)  # four methods make six pairs
     figures = {"method": list("abcd"), "measure": "rmse", "value": [1, 1 + gap, 2, 2], "mcse": 0.01, "nsim": 1000}
     summary = sp.Summary.from_frame(pl.DataFrame(figures, strict=False), method="method")
-    assert Standings.of(summary.frame, settings_of(summary)).rows["best"].to_list() == [True, level, False, False]
+    assert Standings.of(summary.frame, summary._settings).rows["best"].to_list() == [True, level, False, False]
 
 
 def twins(shift=0.0, stretch=1.0, k=1_000):

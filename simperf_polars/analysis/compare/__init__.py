@@ -13,6 +13,7 @@ from simperf_polars.engine.question import Question
 from simperf_polars.engine.run import answer
 from simperf_polars.measures.catalogue import Measures
 from simperf_polars.measures.measure import check_needs
+from simperf_polars.notes import remark
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.study import Study
 
@@ -24,7 +25,8 @@ def compare(
     comparison = Comparison.of(study, measures, thresholds or {})
     found = answer(study, Question(comparison.figures, partial(doubts, study), uses_reference=True))
     groups, names = found.groups, study.public(OUTPUTS)
-    notes, nulls = list(dict.fromkeys(found.notes + remarks(study, groups))), null_settings(study, groups, names)
+    notes = [*found.notes, *(remark(message=text) for text in remarks(study, groups) if text not in found.notes)]
+    nulls = null_settings(study, groups, names)
     settings = Settings.of(study, groups, OUTPUTS, comparison.measures, notes=notes, **nulls)
     others = groups.filter(~study.is_method(study.find_method("ref", study.ref, groups)))
     return one_row_each(others, study.table_keys).rename(names), settings

@@ -9,15 +9,16 @@ from simperf_polars.analysis.nulls import doubts_about_null
 from simperf_polars.analysis.replications import expected_replications
 from simperf_polars.engine.question import Question
 from simperf_polars.engine.run import answer
+from simperf_polars.study.settings import Settings
 from simperf_polars.study.study import Study
 
 OUTPUTS = ("check", "message")
 
 
-def diagnose(study: Study) -> pl.DataFrame:
+def diagnose(study: Study) -> tuple[pl.DataFrame, Settings]:
     """The keys, then `check` and `message`. A finding about the whole study has null keys, and comes last."""
-    groups = answer(study, Question(figures, must_pair=False)).groups
-    groups = groups.with_columns(expected=expected_replications(study))
+    answered = answer(study, Question(figures, must_pair=False))
+    groups = answered.groups.with_columns(expected=expected_replications(study))
     evidence = [Evidence.of(study, row) for row in groups.drop(study.keys).iter_rows(named=True)]
     found = [(i, *finding) for i, group in enumerate(evidence) for finding in (*of_rows(group), *of_measures(group))]
     found += few_events(evidence)
@@ -28,4 +29,4 @@ def diagnose(study: Study) -> pl.DataFrame:
     findings = study.sorted(pl.concat([findings.unique(maintain_order=True), absent_methods(study, groups)]))
     general = [*messages_of_fits(study), *(("default_null", note) for note in doubts_about_null(study, groups))]
     findings = pl.concat([findings, pl.DataFrame(general, texts, orient="row")], how="diagonal")
-    return findings.rename(study.public(OUTPUTS))
+    return findings.rename(study.public(OUTPUTS)), Settings.of(study, groups, OUTPUTS, notes=answered.notes)

@@ -13,7 +13,7 @@ from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.outliers import hinges
 from simperf_polars.measures.sample import Sample
-from simperf_polars.study.policy import DropBig
+from simperf_polars.study.spec import DropBig
 from simperf_polars.study.study import Study
 
 _JUDGED = ("missing_rate", "bias", "coverage", "be_coverage")

@@ -126,7 +126,7 @@ def _tests(g: Evidence) -> Findings:
     for name, test in g.measures.items():
         if not (test.measure.is_test and g.null_true):
             continue
-        size = size_of(test.measure, g.level, g.alpha, g.study.described.alternative, has_limits=has_limits)
+        size = size_of(test.measure, g.level, g.alpha, g.study.spec.alternative, has_limits=has_limits)
         stated = f"The null is true and the test rejects {test} of the time ({name}): its type I error is"
         side = _side(test.value, test.nsim, size)
         if side > 0:

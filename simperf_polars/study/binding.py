@@ -12,22 +12,23 @@ from simperf_polars.measures.measure import check_needs
 from simperf_polars.measures.usable import as_columns, is_own
 from simperf_polars.measures.user_expressions import check_numbers, pools_all_rows, with_nan_undecided
 from simperf_polars.study.columns import as_names, find, literally, matches, numbers_in, role_name, without_clashes
-from simperf_polars.study.description import Description
-from simperf_polars.study.estimands import by_estimand
+from simperf_polars.study.spec import Spec
 from simperf_polars.study.study import Study, is_fit_output
+from simperf_polars.study.truths import by_estimand
 from simperf_polars.study.wide import Long, lengthen
 
 
-def bind(table: Table, described: Description) -> Study:
-    policy = described.policy
+def bind(table: Table, spec: Spec, own: Mapping[str, Any]) -> Study:
+    """`own` holds the columns of the user's own measures."""
+    policy, all_roles = spec.policy, {**spec.roles, **own}
     named = {
-        "by": _scenario_keys(described, table.frame.collect_schema()),
-        "method": described.method,
-        "rep": described.rep,
+        "by": _scenario_keys(spec, table.frame.collect_schema()),
+        "method": spec.method,
+        "rep": spec.rep,
         "within": as_names("within", policy.dropbig.within if policy.dropbig else None),
     }
-    listed = {role: given for role, given in described.roles.items() if _is_by_estimand(role, described.roles)}
-    roles = {role: given for role, given in described.roles.items() if role not in listed}
+    listed = {role: given for role, given in all_roles.items() if _is_by_estimand(role, all_roles)}
+    roles = {role: given for role, given in all_roles.items() if role not in listed}
     (row,) = without_clashes(table.frame.collect_schema(), ["row"])
     long = lengthen(table, roles, [name for names in named.values() for name in names], row)
     schema = long.frame.collect_schema()
@@ -40,15 +41,15 @@ def bind(table: Table, described: Description) -> Study:
     sources = {f"{kind}{i}": _key(kind, name, schema) for kind, group in named.items() for i, name in enumerate(group)}
     orders = {**table.orders, **long.levels}
     study = Study(
-        described=described,
+        spec=spec,
         original=long.frame if rep_is_row or not long.levels else long.frame.drop(row),
         selection={key: literally(column, schema) for key, column in sources.items()},
         rows=long.frame,
         constants={},
         names=names,
-        given={role: _as_data(given) for role, given in described.roles.items()},
+        given={role: _as_data(given) for role, given in all_roles.items()},
         policy=policy,
-        estimand="by0" if described.estimand else next((k for k, name in names.items() if name == "estimand"), None),
+        estimand="by0" if spec.estimand else next((k for k, name in names.items() if name == "estimand"), None),
         rep_is_row=rep_is_row,
         wide_keys=[key for key, column in sources.items() if column in long.levels],
         source_order={key: orders[column] for key, column in sources.items() if column in orders},
@@ -68,17 +69,17 @@ def bind(table: Table, described: Description) -> Study:
     return study
 
 
-def _scenario_keys(described: Description, schema: pl.Schema) -> tuple[str, ...]:
+def _scenario_keys(spec: Spec, schema: pl.Schema) -> tuple[str, ...]:
     """The estimand comes first, and only once."""
-    if (estimand := described.estimand) is None:
-        return described.by
+    if (estimand := spec.estimand) is None:
+        return spec.by
 
     def is_estimand(name: str) -> bool:
         return name == estimand or not set(matches(name, schema)).isdisjoint(matches(estimand, schema))
 
-    if any(map(is_estimand, described.method)):
+    if any(map(is_estimand, spec.method)):
         raise SimperfError(f"{estimand!r} is given as both the estimand and the method: choose one.")
-    return (estimand, *(name for name in described.by if not is_estimand(name)))
+    return (estimand, *(name for name in spec.by if not is_estimand(name)))
 
 
 def _is_by_estimand(role: str, roles: Mapping[str, Any]) -> bool:
@@ -121,7 +122,7 @@ def _key(role: str, name: str, schema: pl.Schema) -> str:
 def _order(study: Study) -> dict[str, list[Any]]:
     keys = {study.names[key]: key for key in study.keys}
     order = {}
-    for name, levels in study.described.order.items():
+    for name, levels in study.spec.order.items():
         found = matches(name, keys) or [name]
         check_choice("key in order", found[0], keys)
         order[keys[found[0]]] = levels
