@@ -29,6 +29,7 @@ class File:
     folder: str | None = None  # the folder in which it was found, if the user did not name it
     storage: Mapping[str, Any] | None = None  # what Polars needs to reach a URL
     parts: tuple[str, ...] | None = None  # for a study's manifest, the parts to read; None is all of them
+    modified: int = 0  # nanoseconds
 
     def __str__(self) -> str:
         return "standard input" if self.address == "-" else self.address
@@ -36,6 +37,10 @@ class File:
     @cached_property
     def is_remote(self) -> bool:
         return is_url(self.address)
+
+    @property
+    def is_on_disk(self) -> bool:
+        return self.held is None and not self.is_remote
 
     @cached_property
     def location(self) -> str:

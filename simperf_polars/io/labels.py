@@ -9,7 +9,7 @@ import polars as pl
 
 from simperf_polars.errors import listing
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 Labels = Mapping[Any, str]  # by code
@@ -36,7 +36,7 @@ def spelled_codes(levels: pl.Series) -> dict[str, float]:
     return {} if numbers.has_nulls() else dict(zip(levels, numbers, strict=True))
 
 
-def applied(tables: Sequence[Table], options: Options) -> list[Table]:
+def applied(tables: Sequence[Table], options: ReadOptions) -> list[Table]:
     """Value labels in place of their codes. A file with no label for a code takes another file's."""
     tables, shared = list(tables), dict[str, dict[Any, str]]()
     for table in reversed(tables):
@@ -65,7 +65,7 @@ def _codes_in(table: Table, column: str, labels: Labels) -> list[Any]:
     return codes.to_list() if dtype == pl.String else codes.drop_nans().to_list()
 
 
-def _note_labelled_results(column: str, labels: Labels, options: Options) -> None:
+def _note_labelled_results(column: str, labels: Labels, options: ReadOptions) -> None:
     if options.is_output(column) or options.has_role(column, "se", "var"):
         shown = listing((f"{code:g} = {text}" for code, text in sorted(labels.items())), 3)
         note(
@@ -93,6 +93,7 @@ def _labelled(table: Table, column: str, codes: list[Any], texts: Labels) -> Tab
     return replace(
         table,
         frame=table.frame.with_columns(text),
+        split=None,  # a label may come from another file
         orders={**table.orders, column: list(texts.values())},
         codes={**table.codes, **numbers},
     )

@@ -22,11 +22,12 @@ class ReadArguments(TypedDict, total=False):
     decimal: str | None
     encoding: str | None
     missing_values: Sequence[str]
+    names: Sequence[str] | None
     storage_options: Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     file_column: str | None = None
     sheet: str | int | None = None
     object: str | None = None
@@ -34,9 +35,11 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     missing_values: Sequence[str] = ()
+    names: Sequence[str] | None = None
     storage_options: Mapping[str, Any] | None = None
     keys: Sequence[str] = ()  # columns known to hold labels
     roles: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each role's columns, or patterns for them
+    filter: pl.Expr | None = None  # the caller will keep only these rows, so files that have none need not be opened
     every_row: bool = False  # examine all of a large text file, not a sample
 
     def __post_init__(self) -> None:
@@ -50,13 +53,13 @@ class Options:
             raise SimperfError(f"Unknown encoding {self.encoding!r}. Try 'utf-8', 'cp1252' or 'gbk'.") from None
 
     @staticmethod
-    def of(arguments: ReadArguments, keys: Sequence[str] = (), roles: Mapping[str, Any] | None = None) -> "Options":
+    def of(arguments: ReadArguments, keys: Sequence[str] = (), roles: Mapping[str, Any] | None = None) -> "ReadOptions":
         for name in arguments:
             check_choice("argument", name, ReadArguments.__annotations__)
         words = arguments.get("missing_values") or ()
         missing = (words,) if isinstance(words, str) else tuple(map(str, words))
         named = {role: names for role, given in (roles or {}).items() if (names := _column_names(given))}
-        return replace(Options(**arguments, keys=keys, roles=named), missing_values=missing)
+        return replace(ReadOptions(**arguments, keys=keys, roles=named), missing_values=missing)
 
     def is_key(self, column: str) -> bool:
         return column.casefold() in (key.casefold() for key in self.keys)
@@ -72,7 +75,7 @@ class Options:
         return not self.is_key(column) and self.has_role(column, *_OUTPUTS)
 
     def uses(self, column: str) -> bool:
-        return self.is_key(column) or self.has_role(column, *self.roles)
+        return self.is_key(column) or self.has_role(column, *self.roles) or column in _column_names(self.filter)
 
     @property
     def output(self) -> str | None:
@@ -87,6 +90,9 @@ class Options:
     def knows_columns(self) -> bool:
         """False under `sp.read`, where any column may yet be used for anything."""
         return bool(self.keys or self.roles)
+
+
+Options = ReadOptions  # until every module has the new name
 
 
 def _column_names(given: Any) -> list[str]:

@@ -13,11 +13,11 @@ from simperf_polars.io import formats
 from simperf_polars.io.faults import FAILURES, damaged, first_line
 from simperf_polars.io.files import File
 from simperf_polars.io.folders.assembly import check_choosers, from_files
-from simperf_polars.io.folders.finding import find_files
+from simperf_polars.io.folders.finding import find_files, watch
 from simperf_polars.io.labels import enum_orders, label_of
 from simperf_polars.io.memory.sources import from_memory
 from simperf_polars.io.notes import gathered, messages
-from simperf_polars.io.options import Options, ReadArguments
+from simperf_polars.io.options import ReadArguments, ReadOptions
 from simperf_polars.io.table import Table
 
 
@@ -30,7 +30,7 @@ def read(source: Any, **options: Unpack[ReadArguments]) -> pl.LazyFrame:
     or a path such as "out/results". `separator`, `decimal` and `encoding` override what is detected in a text file,
     and `missing_values` lists more words that mean a missing number. `storage_options` go to Polars, for a URL.
     """
-    table = open_table(source, Options.of(options))
+    table = open_table(source, ReadOptions.of(options))
     for column, stray in table.strays.items():
         if stray.blatant:
             table.check_numeric("", column)
@@ -38,7 +38,7 @@ def read(source: Any, **options: Unpack[ReadArguments]) -> pl.LazyFrame:
     return table.remembered()
 
 
-def open_table(source: Any, options: Options) -> Table:
+def open_table(source: Any, options: ReadOptions) -> Table:
     if (known := Table.recall(source)) is not None and not options.file_column:
         check_choosers([], "a table that is already read", options)
         return _with_plain_keys(replace(known, absent={}, sampled=False), options)
@@ -54,23 +54,25 @@ def open_table(source: Any, options: Options) -> Table:
     return replace(table, notes=[*table.notes, *said])
 
 
-def _open(source: Any, options: Options) -> Table:
+def _open(source: Any, options: ReadOptions) -> Table:
     sources = [source] if isinstance(source, str | os.PathLike) else source
     if isinstance(sources, list | tuple) and all(isinstance(s, str | os.PathLike) for s in sources):
-        return _with_plain_keys(from_files(find_files(sources, options), options), options)
+        files = find_files(sources, options)
+        has_changed = watch(sources, files)
+        return _with_plain_keys(replace(from_files(files, options), has_changed=has_changed), options)
     check_choosers([], "a table in memory", options)
     table = from_memory(source, options)
     return table if isinstance(source, pl.DataFrame | pl.LazyFrame) else _with_plain_keys(table, options)
 
 
-def _with_plain_keys(table: Table, options: Options) -> Table:
+def _with_plain_keys(table: Table, options: ReadOptions) -> Table:
     """A design factor may have vectors as its levels. As a key each is one label."""
     vectors = [
         label_of(pl.selectors.by_name(name).as_expr(), dtype)
         for name, dtype in table.frame.collect_schema().items()
         if options.is_key(name) and isinstance(dtype, pl.List | pl.Array) and not dtype.inner.is_nested()
     ]
-    return replace(table, frame=table.frame.with_columns(vectors)) if vectors else table
+    return table.with_step(lambda frame: frame.with_columns(vectors)) if vectors else table
 
 
 @contextmanager

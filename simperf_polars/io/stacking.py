@@ -1,15 +1,16 @@
 """How the tables of several files become one."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import polars as pl
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.io.labels import label_of
-from simperf_polars.io.options import Options
-from simperf_polars.io.table import Stray, StudyKeys, Table
+from simperf_polars.io.options import ReadOptions
+from simperf_polars.io.table import FileRows, Stray, StudyKeys, Table
 
 T = TypeVar("T")
 
@@ -31,7 +32,7 @@ def absences(headers: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
     return {column: names for column, names in lacking.items() if names}
 
 
-def stack(tables: Sequence[Table], options: Options) -> Table:
+def stack(tables: Sequence[Table], options: ReadOptions) -> Table:
     """One table from several whose columns may differ in order, spelling and type."""
     if len(tables) == 1:
         return tables[0]
@@ -41,13 +42,20 @@ def stack(tables: Sequence[Table], options: Options) -> Table:
     strays = {r.get(c, c): stray for t, r in zip(tables, renamings, strict=True) for c, stray in t.strays.items()}
     absent = {column: list(names) for table in tables for column, names in table.absent.items()}
     absent |= absences({table.name: schema.names() for table, schema in zip(tables, schemas, strict=True)})
+    reconciled = False
     for column in dict.fromkeys(column for schema in schemas for column in schema):
         holders = {i: schema[column] for i, schema in enumerate(schemas) if column in schema}
-        if len(set(holders.values())) > 1 and (stray := _reconcile(column, holders, frames, tables, options)):
-            strays.setdefault(column, stray)
+        if len(set(holders.values())) > 1 and not _only_widen(column, holders.values(), options):
+            reconciled = True
+            if stray := _reconcile(column, holders, frames, tables, options):
+                strays.setdefault(column, stray)
+    whole = pl.concat(frames, how="diagonal_relaxed")
+    # Types that had to be reconciled by their values make one file's rows depend on the others.
+    is_plain = all(table.split for table in tables) and not reconciled
     return replace(
         tables[0],
-        frame=pl.concat(frames, how="diagonal_relaxed"),
+        frame=whole,
+        split=partial(_widened_parts, tables, renamings, whole) if is_plain else None,
         strays=strays,
         absent=absent,
         sampled=any(table.sampled for table in tables),
@@ -62,8 +70,26 @@ def stack(tables: Sequence[Table], options: Options) -> Table:
     )
 
 
+def _only_widen(column: str, dtypes: Collection[pl.DataType], options: ReadOptions) -> bool:
+    are_numbers = all(dtype.is_numeric() or dtype == pl.Null for dtype in dtypes)
+    return are_numbers and not (pl.Float32 in dtypes and options.is_key(column)) and _have_common_type(dtypes)
+
+
+def _widened_parts(
+    tables: Sequence[Table], renamings: Sequence[Mapping[str, str]], whole: pl.LazyFrame
+) -> Iterator[FileRows]:
+    no_rows = pl.LazyFrame(schema=whole.collect_schema())
+    for table, renaming in zip(tables, renamings, strict=True):
+        for path, frame in table.parts:
+            yield FileRows(path, pl.concat([no_rows, frame.rename(renaming)], how="diagonal_relaxed"))
+
+
 def _reconcile(
-    column: str, dtypes: dict[int, pl.DataType], frames: list[pl.LazyFrame], tables: Sequence[Table], options: Options
+    column: str,
+    dtypes: dict[int, pl.DataType],
+    frames: list[pl.LazyFrame],
+    tables: Sequence[Table],
+    options: ReadOptions,
 ) -> Stray | None:
     """Recast the column in `frames` until its types, given by frame, have one in common."""
     cells = pl.selectors.by_name(column).as_expr()

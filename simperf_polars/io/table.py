@@ -1,11 +1,11 @@
 """What the readers return."""
 
 import weakref
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -59,8 +59,17 @@ class StudyKeys:
         )
 
 
+class FileRows(NamedTuple):
+    """One local file's share of a table."""
+
+    path: Path
+    frame: pl.LazyFrame
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
+    """The rows of a source, and what it knows of them."""
+
     frame: pl.LazyFrame
     name: str = "the data"
     strays: Mapping[str, Stray] = field(default_factory=dict)
@@ -73,6 +82,24 @@ class Table:
     study_keys: StudyKeys | None = None
     in_memory: bool = False  # whether the rows are held by this process, so that a cluster could not read them itself
     notes: Sequence[str] = ()  # what the reader warned of, for a summary to repeat
+    split: Callable[[], Iterable[FileRows]] | None = None  # makes `parts`
+    has_changed: Callable[[], bool] = lambda: False  # whether a local file was changed, added or deleted since
+
+    @cached_property
+    def parts(self) -> list[FileRows]:
+        """The rows of each local file, with the whole table's schema. End to end they are `frame`.
+
+        Each depends only on its file, the schema and the options. Where that cannot be promised, there are none.
+        """
+        return list(self.split()) if self.split else []
+
+    def with_step(self, step: Callable[[pl.LazyFrame], pl.LazyFrame]) -> "Table":
+        """Apply a step that treats each row on its own, to the frame and to its parts."""
+
+        def split() -> Iterable[FileRows]:
+            return (FileRows(path, step(frame)) for path, frame in self.parts)
+
+        return replace(self, frame=step(self.frame), split=split if self.split else None)
 
     @cached_property
     def columns(self) -> list[str]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 import simperf_polars as sp
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import explained, open_table
 
 PART = pl.DataFrame({"m": ["a"], "b": [1.0]})
@@ -86,7 +86,7 @@ def test_odd_pandas_columns():
         (None, "(0, 5]", "(10, 50]", None),
     ]
     assert rows["seed"][0] == str(2**100)
-    assert open_table(frame, Options()).orders["size"] == ["(0, 5]", "(5, 10]", "(10, 50]"]
+    assert open_table(frame, ReadOptions()).orders["size"] == ["(0, 5]", "(5, 10]", "(10, 50]"]
 
 
 def test_each_source_gives_the_order_of_its_levels(tmp_path):
@@ -98,19 +98,19 @@ def test_each_source_gives_the_order_of_its_levels(tmp_path):
     ordered = pa.table({"dose": pa.DictionaryArray.from_arrays([2, 0], levels, ordered=True)})
     parts = [pd.DataFrame({"dose": pd.Categorical(some, some)}) for some in (levels[1:], levels[:2], ["high"])]
     for source in (frame, tmp_path / "t.parquet", tmp_path / "t.arrow", enum, ordered, parts, sp.read(frame)):
-        assert open_table(source, Options()).orders == {"dose": levels}
-    assert not open_table(enum.cast(pl.Categorical), Options()).orders
+        assert open_table(source, ReadOptions()).orders == {"dose": levels}
+    assert not open_table(enum.cast(pl.Categorical), ReadOptions()).orders
 
 
 def test_only_rows_that_we_hold_are_in_memory(tmp_path):
     PART.write_parquet(tmp_path / "t.parquet")
     PART.write_csv(tmp_path / "t.csv")
     sources = [PART, tmp_path / "t.csv", PART.lazy(), tmp_path / "t.parquet"]
-    assert [open_table(source, Options()).in_memory for source in sources] == [True, True, False, False]
+    assert [open_table(source, ReadOptions()).in_memory for source in sources] == [True, True, False, False]
 
 
 def test_only_a_fault_of_the_source_is_reported_as_one():
-    sound = open_table(PART, Options())
+    sound = open_table(PART, ReadOptions())
     with pytest.raises(pl.exceptions.ColumnNotFoundError), explained(sound):
         sound.frame.select("absent").collect()
     with pytest.raises(sp.SimperfError, match="conversion from `str`"):

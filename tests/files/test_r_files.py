@@ -9,7 +9,7 @@ import pytest
 
 import simperf_polars as sp
 from simperf_polars.io.formats.r.row_names import terms
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import open_table
 from tests.conftest import ROOT
 
@@ -187,7 +187,7 @@ def test_simdesigns_summary_says_where_the_replications_are():
 
 
 def test_each_kind_of_column():
-    table = open_table(FILES / "columns.rds", Options())
+    table = open_table(FILES / "columns.rds", ReadOptions())
     rows = table.frame.collect()
     assert rows.drop("draws").to_dict(as_series=False) == {
         "dose": ["high", "low", None],

@@ -11,7 +11,7 @@ from simperf_polars.io.cells.grid import Cells
 from simperf_polars.io.cells.numbers import MOST_LEVELS, TRUTHS, TextColumn, parse, understood
 from simperf_polars.io.labels import spelling_matters
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.stacking import absences, common_spellings
 from simperf_polars.io.table import Stray, Table
 
@@ -19,7 +19,7 @@ _WHOLE = r"^[+-]?\d+$"
 _PADDED = r"^0\d+$"  # such as 007: an id, whose zeros matter
 
 
-def interpret(files: Sequence[Cells], options: Options) -> tuple[Table, list[pl.DataFrame]]:
+def interpret(files: Sequence[Cells], options: ReadOptions) -> tuple[Table, list[pl.DataFrame]]:
     """The files as one table, and each on its own with the same types."""
     renamings = common_spellings([cells.frame.columns for cells in files])
     files = [replace(cells, frame=cells.frame.rename(r)) for cells, r in zip(files, renamings, strict=True)]
@@ -44,7 +44,7 @@ def interpret(files: Sequence[Cells], options: Options) -> tuple[Table, list[pl.
     return Table(frame, files[0].sources[0], strays, absent, codes=codes, in_memory=True), frames
 
 
-def _stays_text(name: str, parts: Sequence[TextColumn], options: Options) -> bool:
+def _stays_text(name: str, parts: Sequence[TextColumn], options: ReadOptions) -> bool:
     """Whether a column that spells numbers holds labels, which would be pooled or renamed if they were numbers."""
     is_key, marked = options.is_key(name), [part.cells for part in parts if name in part.cells.quoted]
     if is_key and len(marked) == len(parts) and all(cells.typed for cells in marked):
@@ -83,7 +83,7 @@ def _note_thousands(name: str, spelled: pl.Series) -> None:
         )
 
 
-def _common_type(name: str, parts: Sequence[TextColumn], options: Options) -> type[pl.DataType]:
+def _common_type(name: str, parts: Sequence[TextColumn], options: ReadOptions) -> type[pl.DataType]:
     spelled = pl.concat(part.spelled for part in parts).drop_nulls()
     if spelled.is_empty():
         return pl.String if options.is_key(name) and any(part.text.count() for part in parts) else pl.Float64

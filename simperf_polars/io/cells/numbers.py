@@ -9,7 +9,7 @@ import polars as pl
 from simperf_polars.errors import listing
 from simperf_polars.io.cells.grid import Cells
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 
 _MISSING = (
     "NA",
@@ -69,7 +69,7 @@ def _decimal_marks(cells: Cells) -> tuple[int, int] | None:
     return commas, points
 
 
-def uses_decimal_comma(cells: Cells, options: Options) -> bool:
+def uses_decimal_comma(cells: Cells, options: ReadOptions) -> bool:
     if options.decimal:
         return options.decimal == ","
     if not (marks := _decimal_marks(cells)):
@@ -81,7 +81,7 @@ def mixes_decimal_marks(cells: Cells) -> bool:
     return cells.separator != "," and all(_decimal_marks(cells) or [0])
 
 
-def parse(cells: Cells, options: Options) -> dict[str, TextColumn]:
+def parse(cells: Cells, options: ReadOptions) -> dict[str, TextColumn]:
     comma, columns = uses_decimal_comma(cells, options), {}
     numbers = cells.frame.select(pl.all().cast(pl.Float64, strict=False))
     for text, number in zip(cells.frame, numbers, strict=True):
@@ -101,7 +101,7 @@ def _without(text: pl.Series, words: Sequence[str]) -> pl.Series:
     return text.set(text.is_in(list(words)).fill_null(False), None)
 
 
-def understood(name: str, parts: Sequence[TextColumn], options: Options) -> Sequence[TextColumn]:
+def understood(name: str, parts: Sequence[TextColumn], options: ReadOptions) -> Sequence[TextColumn]:
     """With the words that only their place among numbers explains: more words for missing, and bounds on p-values."""
     if options.is_key(name) or not any(part.strays.any() for part in parts):
         return parts

@@ -1,6 +1,6 @@
 """From files to one table: those that hold results, with the keys in their folders' names and their own names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,14 +16,14 @@ from simperf_polars.io.folders.keys import folder_keys, relative_names
 from simperf_polars.io.folders.odd_files import note_odd_files
 from simperf_polars.io.folders.selection import results_among
 from simperf_polars.io.formats.batch import Batch
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.stacking import stack
-from simperf_polars.io.table import Table
+from simperf_polars.io.table import FileRows, Table
 
 _RANK = "\0rank"
 
 
-def check_choosers(files: Sequence[File], source: object, options: Options) -> None:
+def check_choosers(files: Sequence[File], source: object, options: ReadOptions) -> None:
     for chooser in ("sheet", "object"):
         if getattr(options, chooser) is not None and not any(
             format and format.chooser == chooser
@@ -33,7 +33,7 @@ def check_choosers(files: Sequence[File], source: object, options: Options) -> N
             raise SimperfError(f"{chooser} was given, but {source} has no {chooser}s.")
 
 
-def from_files(found: Sequence[File], options: Options) -> Table:
+def from_files(found: Sequence[File], options: ReadOptions) -> Table:
     batches = results_among(found, options)
     chosen = {file for batch in batches for file in batch.files}
     files = [file for file in found if file in chosen]
@@ -44,26 +44,29 @@ def from_files(found: Sequence[File], options: Options) -> Table:
     return table
 
 
-def _alone(file: File, options: Options) -> Table:
+def _alone(file: File, options: ReadOptions) -> Table:
     return _joined(results_among([file], options), [file], options)
 
 
-def _joined(batches: Sequence[Batch], files: Sequence[File], options: Options) -> Table:
+def _joined(batches: Sequence[Batch], files: Sequence[File], options: ReadOptions) -> Table:
     locations = [file.location for file in files]
     places = _Places(files, locations, options)
     tables = [batch.content(places.columns_for(batch)) for batch in batches if not isinstance(batch.content, Cells)]
     if untyped := [(batch, batch.content) for batch in batches if isinstance(batch.content, Cells)]:
         tables.append(_typed(untyped, places, options))
     table = stack(labels.applied(tables, options), options)
-    on_disk = (at for at, file in zip(locations, files, strict=True) if file.held is None and not file.is_remote)
+    on_disk = (file.location for file in files if file.is_on_disk)
     paths = [*table.paths, *(Path(at) for at in on_disk if not at.endswith(MANIFEST))]
+    if len(files) == 1 and files[0].is_on_disk and files[0].name != MANIFEST:
+        table = replace(table, split=partial(list, [FileRows(paths[0], table.frame)]))
     return replace(table, paths=paths, codes={**places.codes(batches), **table.codes})
 
 
 class _Places:
     """What each file's place adds to its rows."""
 
-    def __init__(self, files: Sequence[File], locations: Sequence[str], options: Options) -> None:
+    def __init__(self, files: Sequence[File], locations: Sequence[str], options: ReadOptions) -> None:
+        self.files = files
         self._ranks, self._file_column = {file: rank for rank, file in enumerate(files)}, options.file_column
         self._keys = [key for key in folder_keys(locations) if key.name != options.file_column]
         names = locations if files[0].is_remote and files[0].name != MANIFEST else relative_names(locations)
@@ -88,7 +91,7 @@ class _Places:
         return {key.name: codes for key in texts if (codes := labels.spelled_codes(key))}
 
 
-def _typed(batches: Sequence[tuple[Batch, Cells]], places: _Places, options: Options) -> Table:
+def _typed(batches: Sequence[tuple[Batch, Cells]], places: _Places, options: ReadOptions) -> Table:
     """Text cells, with one type for each column and the rows in the order of their files."""
     batches = sorted(batches, key=lambda pair: places.ranks(pair[0])[0])
     table, frames = interpret([cells for _, cells in batches], options)
@@ -96,10 +99,17 @@ def _typed(batches: Sequence[tuple[Batch, Cells]], places: _Places, options: Opt
     for (batch, cells), frame in zip(batches, frames, strict=True):
         added = places.columns_for(batch)
         lacking |= {c.name: [n for n in lacking.get(c.name, ()) if n not in cells.sources] for c in added}
-        if len(batches) > 1:
-            added.append(places.ranks(batch))
-        parts.append(frame.with_columns(column.gather(cells.files) for column in added))
-    rows = pl.concat(parts, how="diagonal_relaxed")
-    if len(batches) > 1:
-        rows = (rows if rows[_RANK].is_sorted() else rows.sort(_RANK, maintain_order=True)).drop(_RANK)
-    return replace(table, frame=rows.lazy(), absent={column: names for column, names in lacking.items() if names})
+        parts.append(frame.with_columns(column.gather(cells.files) for column in [*added, places.ranks(batch)]))
+    ranked = pl.concat(parts, how="diagonal_relaxed")
+    ranked = ranked if ranked[_RANK].is_sorted() else ranked.sort(_RANK, maintain_order=True)
+    rows = ranked.drop(_RANK)
+
+    def split() -> Iterator[FileRows]:
+        start = 0
+        for length, rank in ranked[_RANK].rle().struct.unnest().iter_rows():
+            yield FileRows(Path(places.files[rank].location), rows.slice(start, length).lazy())
+            start += length
+
+    absent = {column: names for column, names in lacking.items() if names}
+    is_local = all(file.is_on_disk for file in places.files)
+    return replace(table, frame=rows.lazy(), absent=absent, split=split if is_local else None)

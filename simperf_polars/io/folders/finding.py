@@ -4,7 +4,7 @@ import glob
 import os
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -12,14 +12,14 @@ from simperf_polars.errors import SimperfError, listing
 from simperf_polars.io.files import MANIFEST, File, blocks_of, is_part, is_url, within_limit
 from simperf_polars.io.folders import remote
 from simperf_polars.io.folders.keys import is_hidden
-from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.notes import gathered, note
+from simperf_polars.io.options import ReadOptions
 
 _BOOKKEEPING = ("_temporary", "_delta_log", "__MACOSX", "__pycache__")  # other programs' own folders
 Identified = tuple[object, File]  # a file, after what is the same for every name of it
 
 
-def find_files(sources: Iterable[str | os.PathLike[str]], options: Options) -> list[File]:
+def find_files(sources: Iterable[str | os.PathLike[str]], options: ReadOptions) -> list[File]:
     """Each once, so that a file named twice, or through a link, does not double its rows. A study is its manifest."""
     found: dict[object, File] = {}
     for source in (os.fspath(source) for source in sources):
@@ -34,6 +34,34 @@ def find_files(sources: Iterable[str | os.PathLike[str]], options: Options) -> l
     if not found:
         raise SimperfError("The list of files is empty.")
     return _with_studies(list(found.values()))
+
+
+def watch(sources: Iterable[str | os.PathLike[str]], files: Sequence[File]) -> Callable[[], bool]:
+    """A function that tells whether the sources still give these local files, as they were. It opens none."""
+    once = {file.address for file in files if file.held is not None}  # a pipe must not be read again
+    named = (_local(source) if source.startswith("file://") else source for source in map(os.fspath, sources))
+    local = [source for source in named if not is_url(source) and source not in once]
+    folder, before = Path.cwd(), _stamps(files)
+
+    def has_changed() -> bool:
+        paths = local if Path.cwd() == folder else [folder / Path(source).expanduser() for source in local]
+        try:
+            with gathered():
+                return bool(local) and _stamps(find_files(paths, ReadOptions())) != before
+        except (SimperfError, OSError):
+            return True
+
+    return has_changed
+
+
+def _stamps(files: Iterable[File]) -> set[tuple[str, int, int]]:
+    stamps = set()
+    for file in (file for file in files if file.is_on_disk):
+        stamps.add((file.location, file.size, file.modified))
+        if file.name == MANIFEST:
+            parts = {path: path.stat() for path in Path(file.location).parent.iterdir() if is_part(path.name)}
+            stamps |= {(str(path), status.st_size, status.st_mtime_ns) for path, status in parts.items()}
+    return stamps
 
 
 def _local(url: str) -> str:
@@ -82,7 +110,8 @@ def _at(path: str) -> Iterator[Identified]:
 
 
 def _identified(path: str, status: os.stat_result, folder: str | None) -> Identified:
-    return (status.st_dev, status.st_ino) if status.st_ino else path, File(path, status.st_size, folder=folder)
+    file = File(path, status.st_size, folder=folder, modified=status.st_mtime_ns)
+    return (status.st_dev, status.st_ino) if status.st_ino else path, file
 
 
 def _in_top_folder(top: str) -> list[Identified]:

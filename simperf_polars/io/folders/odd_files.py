@@ -12,7 +12,7 @@ from simperf_polars.io.faults import FAILURES
 from simperf_polars.io.files import File
 from simperf_polars.io.folders.clues import stem_of
 from simperf_polars.io.notes import gathered, note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 _MOST_EXAMINED = 4  # files, since each takes a pass over a column of the whole table
@@ -20,7 +20,7 @@ _ENOUGH_DECIMALS = 7
 _ROWS = 50  # of each, which are looked for in the others
 
 
-def note_odd_files(whole: Table, files: Sequence[File], read: Callable[[File], Table], options: Options) -> None:
+def note_odd_files(whole: Table, files: Sequence[File], read: Callable[[File], Table], options: ReadOptions) -> None:
     """They are still read, since a name proves nothing."""
     for file in _named_unlike_the_rest(files)[:_MOST_EXAMINED]:
         # A fault in the rows is left to the summary, which can read a large file again more carefully.
@@ -31,7 +31,7 @@ def note_odd_files(whole: Table, files: Sequence[File], read: Callable[[File], T
                 note(f"{doubt}, move it away, or name the others with a glob.")
 
 
-def _doubt(file: File, own: Table, whole: Table, options: Options) -> str | None:
+def _doubt(file: File, own: Table, whole: Table, options: ReadOptions) -> str | None:
     keys = [name for name in whole.columns if options.is_key(name) and name in own.columns]
     if _is_repeated(own, whole, keys, options):
         return f"The results in {file} are in other files too, and so count twice. If it is a copy or a merged file"
@@ -59,7 +59,7 @@ def _named_unlike_the_rest(files: Sequence[File]) -> list[File]:
     return [f for f, name, own in zip(files, names, series, strict=True) if members[own] == 1 or last[name] is not f]
 
 
-def _is_repeated(own: Table, whole: Table, keys: Sequence[str], options: Options) -> bool:
+def _is_repeated(own: Table, whole: Table, keys: Sequence[str], options: ReadOptions) -> bool:
     """Judged only by rows with so many decimals in all that they cannot meet by chance."""
     first, schema = own.frame.head(_ROWS).collect(), whole.frame.collect_schema()
     shared = [first[name] for name in schema if name in first and name not in whole.absent]

@@ -12,14 +12,14 @@ from simperf_polars.io import formats
 from simperf_polars.io.files import MANIFEST, File, check_whole, is_part
 from simperf_polars.io.folders.keys import is_hidden
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 
 _ADDRESS = "\0address"
 _IN_A_FOLDER = (".parquet", ".pq", ".arrow", ".feather", ".ipc", ".csv", ".tsv", ".csv.gz", ".jsonl", "")
 _FAILURES = (pl.exceptions.PolarsError, OSError)
 
 
-def expand(url: str, options: Options) -> list[File]:
+def expand(url: str, options: ReadOptions) -> list[File]:
     storage = dict(options.storage_options) if options.storage_options else None
     is_web = url.startswith(("http://", "https://"))  # where nothing can be listed
     if formats.by_name(File(url)) is None and not is_web and "*" not in url:

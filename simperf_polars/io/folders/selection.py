@@ -11,7 +11,7 @@ from simperf_polars.io.folders.clues import has_header, job_of, series_of, sugge
 from simperf_polars.io.folders.keys import relative_names
 from simperf_polars.io.formats.batch import Batch, Unread
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 
 _OURS = ({"measure", "value", "mcse"}, {"measure", "difference", "verdict"}, {"check", "message"})
 _VAGUE = (".txt", ".dat", ".json")
@@ -20,7 +20,7 @@ _UNLIKE = "other columns than the results"
 Outcome = Batch | Unread
 
 
-def results_among(files: Sequence[File], options: Options) -> list[Batch]:
+def results_among(files: Sequence[File], options: ReadOptions) -> list[Batch]:
     selection = _Selection(options)
     outcomes = list(formats.read_files([file for file in files if file.folder is None], options))
     for folder in dict.fromkeys(file.folder for file in files if file.folder is not None):
@@ -31,7 +31,7 @@ def results_among(files: Sequence[File], options: Options) -> list[Batch]:
 
 
 class _Selection:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: ReadOptions) -> None:
         self._options = options
         self._skipped: dict[File, str] = {}  # with the reason
 

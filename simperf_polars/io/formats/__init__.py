@@ -9,7 +9,7 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.io.faults import Empty
 from simperf_polars.io.files import MANIFEST, R_HEADER, File
 from simperf_polars.io.formats.batch import Batch, Reader, Unread
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Format:
     chooser: str | None = None  # the option that picks one of a file's tables
     cure: str = ""  # for a format that has no reader, what the user can do
 
-    def read(self, files: Sequence[File], options: Options) -> Iterable[Batch | Unread]:
+    def read(self, files: Sequence[File], options: ReadOptions) -> Iterable[Batch | Unread]:
         if not self.reader:
             refusal = f"is in a format that is not read: {self.name}. {self.cure}"
             return [Unread(file, SimperfError(f"{file} {refusal}")) for file in files]
@@ -91,7 +91,7 @@ def format_of(file: File) -> Format:
     return by_name(file) or by_content(file) or TEXT
 
 
-def read_files(files: Sequence[File], options: Options) -> Iterator[Batch | Unread]:
+def read_files(files: Sequence[File], options: ReadOptions) -> Iterator[Batch | Unread]:
     by_format: dict[Format, list[File]] = {}
     for file in files:
         if file.size or file.is_remote or file.name == MANIFEST:
@@ -103,7 +103,7 @@ def read_files(files: Sequence[File], options: Options) -> Iterator[Batch | Unre
             yield from _second_try(outcome, format, options)
 
 
-def _second_try(outcome: Batch | Unread, format: Format, options: Options) -> Iterator[Batch | Unread]:
+def _second_try(outcome: Batch | Unread, format: Format, options: ReadOptions) -> Iterator[Batch | Unread]:
     """A file's name may lie about its format. Text is doubted even if it was read, since nearly anything passes."""
     file = outcome.file if isinstance(outcome, Unread) else outcome.files[0]
     is_doubted = isinstance(outcome, Unread) or (format is TEXT and len(outcome.files) == 1)

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import polars as pl
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.io.cells.grid import Cells
 from simperf_polars.io.files import File
-from simperf_polars.io.options import Options
-from simperf_polars.io.table import Table
+from simperf_polars.io.options import ReadOptions
+from simperf_polars.io.table import FileRows, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,9 @@ class Batch:
 
         def table(added: Sequence[pl.Series]) -> Table:
             constants = [pl.lit(column).first() for column in added]
-            return replace(content, frame=content.frame.with_columns(constants) if added else content.frame)
+            frame = content.frame.with_columns(constants) if added else content.frame
+            split = (lambda: [FileRows(Path(file.location), frame)]) if file.is_on_disk else None
+            return replace(content, frame=frame, split=split)
 
         return Batch([file], content.columns, table)
 
@@ -42,13 +45,13 @@ class Unread:
     error: SimperfError
 
 
-Reader = Callable[[Sequence[File], Options], Iterable[Batch | Unread]]
+Reader = Callable[[Sequence[File], ReadOptions], Iterable[Batch | Unread]]
 
 
-def one_by_one(read: Callable[[File, Options], Table | Cells]) -> Reader:
+def one_by_one(read: Callable[[File, ReadOptions], Table | Cells]) -> Reader:
     """A format's reader, from a function that reads one file."""
 
-    def read_all(files: Sequence[File], options: Options) -> Iterator[Batch | Unread]:
+    def read_all(files: Sequence[File], options: ReadOptions) -> Iterator[Batch | Unread]:
         for file in files:
             try:
                 yield Batch.of(file, read(file, options))

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -16,8 +17,8 @@ from simperf_polars.io.folders.keys import keys_in
 from simperf_polars.io.formats.batch import Batch, Unread, one_by_one
 from simperf_polars.io.labels import dictionary_orders
 from simperf_polars.io.names import check_names
-from simperf_polars.io.options import Options
-from simperf_polars.io.table import Table
+from simperf_polars.io.options import ReadOptions
+from simperf_polars.io.table import FileRows, Table
 
 _ADDRESS = "\0address"
 _REQUESTS = 16  # at a time, for the footers of remote files
@@ -29,7 +30,7 @@ class _Kind:
     start: bytes
     scanner: Callable[..., pl.LazyFrame]
 
-    def read(self, files: Sequence[File], options: Options) -> Iterator[Batch | Unread]:
+    def read(self, files: Sequence[File], options: ReadOptions) -> Iterator[Batch | Unread]:
         """One scan for each set of files that have the same columns."""
         scanned = [file for file in files if self._can_scan(file)]
         whole = set(files).difference(scanned)
@@ -117,7 +118,14 @@ class _Kind:
             frame = self._scan(files, include_file_paths=_ADDRESS).with_columns(looked_up).drop(_ADDRESS)
         categorical = [name for name, dtype in schema.items() if dtype == pl.Categorical]
         orders = self._orders(files[0], categorical) if categorical and not files[0].is_remote else {}
-        return Table(frame, str(files[0]), orders=orders)
+
+        def split() -> Iterator[FileRows]:
+            for i, file in enumerate(files):
+                constants = (pl.lit(column[i], column.dtype).alias(column.name) for column in added)
+                yield FileRows(Path(file.location), self._scan([file]).with_columns(constants))
+
+        is_local = all(file.is_on_disk for file in files)
+        return Table(frame, str(files[0]), orders=orders, split=split if is_local else None)
 
     def _orders(self, file: File, columns: Sequence[str]) -> dict[str, list[Any]]:
         """The levels of pandas' categories and R's factors, whose order Polars does not read."""
@@ -132,7 +140,7 @@ class _Kind:
         except (pa.ArrowException, OSError, ValueError):  # no rows, or a fault that the scan will name
             return {}
 
-    def _read_whole(self, file: File, options: Options) -> Table:
+    def _read_whole(self, file: File, options: ReadOptions) -> Table:
         """For what cannot be scanned: a pipe, a packed file, or Arrow's stream format."""
         content = file.content()
         is_stream = self is ARROW and not content.startswith(self.start)

@@ -15,14 +15,14 @@ from simperf_polars.io.files import File, check_whole
 from simperf_polars.io.formats.batch import one_by_one
 from simperf_polars.io.formats.merged_cells import Merged, filled, merged_cells
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.writer import LAID_OUT_SHEET
 
 _ERRORS = {"Div0": "#DIV/0!", "Name": "#NAME?", "Null": "#NULL!", "Num": "#NUM!", "Ref": "#REF!", "Value": "#VALUE!"}
 
 
 @one_by_one
-def read(file: File, options: Options) -> Cells:
+def read(file: File, options: ReadOptions) -> Cells:
     """With no sheet chosen, the only one that holds a table of numbers, or the only one with the columns in use."""
     fastexcel = require("fastexcel", "files")
     content, sheet = file.content(), options.sheet
@@ -59,7 +59,7 @@ def read(file: File, options: Options) -> Cells:
     return cells
 
 
-def _is_output(column: pl.Series, options: Options) -> bool:
+def _is_output(column: pl.Series, options: ReadOptions) -> bool:
     return any(map(options.is_output, column.head(HEAD_ROWS).drop_nulls()))
 
 
@@ -76,7 +76,7 @@ def _holds_numbers(grid: pl.DataFrame) -> bool:
     return any(column.str.contains(r"^[+\-−]?[.,]?\d[\d.,eE+-]*$").sum() >= max(2, grid.height / 3) for column in grid)
 
 
-def _grid(book: Any, sheet: str, merged: list[Merged], options: Options) -> pl.DataFrame:
+def _grid(book: Any, sheet: str, merged: list[Merged], options: ReadOptions) -> pl.DataFrame:
     """Every cell as text. The library rounds a number that it turns to text, so numbers are read a second time."""
     loaded = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
     batch, errors = loaded.to_arrow_with_errors()

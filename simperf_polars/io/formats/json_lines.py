@@ -16,7 +16,7 @@ from simperf_polars.io.files import File
 from simperf_polars.io.formats.batch import Batch, Unread
 from simperf_polars.io.names import check_names
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 
 
 class _Literal(str):
@@ -29,7 +29,7 @@ class _Parsed(NamedTuple):
     columns: dict[str, list[Any]]
 
 
-def read(files: Sequence[File], options: Options) -> Iterator[Batch | Unread]:
+def read(files: Sequence[File], options: ReadOptions) -> Iterator[Batch | Unread]:
     """Files with the same columns are typed together, since doing so for each would take most of the time."""
     alike: dict[tuple[tuple[str, bool], ...], list[_Parsed]] = {}
     for file in files:
@@ -47,7 +47,7 @@ def read(files: Sequence[File], options: Options) -> Iterator[Batch | Unread]:
         yield Batch([member.file for member in members], cells.frame.columns, cells)
 
 
-def _parse(file: File, options: Options, *, is_job: bool) -> _Parsed:
+def _parse(file: File, options: ReadOptions, *, is_job: bool) -> _Parsed:
     text, name = decode(file.content(), file, options.encoding), str(file)
     before, _, last = text.rpartition("\n")
     if is_job and before.rstrip().endswith("}") and last.startswith("{") and not last.rstrip().endswith("}"):
@@ -73,7 +73,7 @@ def _cells(members: Sequence[_Parsed], quoted: frozenset[str]) -> Cells:
     return Cells(names, frame, rows, files, None, quoted, quotes_numbers, typed=not quotes_numbers)
 
 
-def _records(text: str, name: str, options: Options) -> tuple[list[int], list[Any]]:
+def _records(text: str, name: str, options: ReadOptions) -> tuple[list[int], list[Any]]:
     literal: dict[str, Any] = dict.fromkeys(("parse_float", "parse_int", "parse_constant"), _Literal)
     decoder = json.JSONDecoder(object_pairs_hook=partial(_object, name), **literal)
     lines = [(number, line) for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip()]
@@ -91,7 +91,7 @@ def _records(text: str, name: str, options: Options) -> tuple[list[int], list[An
     return list(range(1, len(records) + 1)), records
 
 
-def _by_row(document: Any, options: Options) -> list[Any]:
+def _by_row(document: Any, options: ReadOptions) -> list[Any]:
     """The rows of a table that is kept in one object. Any other object is one row."""
     if not isinstance(document, dict):
         return [document]
@@ -127,13 +127,13 @@ def _is_by_index(columns: list[Any]) -> bool:
     return alike and bool(columns[0]) and all(map(str.isdecimal, columns[0]))
 
 
-def _tables_among(arrays: dict[str, list[Any]], options: Options) -> list[str]:
+def _tables_among(arrays: dict[str, list[Any]], options: ReadOptions) -> list[str]:
     """The arrays whose records hold results."""
     tables = (key for key, cells in arrays.items() if all(isinstance(cell, dict) for cell in cells))
     return [key for key in tables if any(map(options.is_output, set().union(*arrays[key])))]
 
 
-def _with_inner(record: dict[str, Any], options: Options) -> dict[str, Any]:
+def _with_inner(record: dict[str, Any], options: ReadOptions) -> dict[str, Any]:
     """A value of an inner object is a column if it is in use, as params.n."""
     inner = {
         f"{key}.{name}": cell for key, part in record.items() if isinstance(part, dict) for name, cell in part.items()

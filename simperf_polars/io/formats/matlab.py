@@ -14,7 +14,7 @@ from simperf_polars.io.faults import damaged
 from simperf_polars.io.files import File, check_whole
 from simperf_polars.io.formats.batch import one_by_one
 from simperf_polars.io.formats.named_arrays import Closed, table_in
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 _HEADER_BYTES, _COMPRESSED, _DEEPEST = 128, 15, 20
@@ -22,7 +22,7 @@ _OBJECT = Closed("a table, string or other object, which only MATLAB reads: use 
 
 
 @one_by_one
-def read(file: File, options: Options) -> Table:
+def read(file: File, options: ReadOptions) -> Table:
     content = file.content()
     if content.startswith(b"MATLAB 7.3"):
         raise SimperfError(f"{file} is a MATLAB file of version 7.3, which is HDF5 and is not read: save it with -v7.")

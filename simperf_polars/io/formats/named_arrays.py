@@ -14,7 +14,7 @@ from simperf_polars.io.files import File
 from simperf_polars.io.memory.sources import as_series
 from simperf_polars.io.names import free_name
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 Group = Mapping[str, Any]  # of arrays, further groups, and what is `Closed`
@@ -27,7 +27,7 @@ class Closed:
     reason: str
 
 
-def table_in(variables: Group, file: File, program: str, options: Options) -> Table:
+def table_in(variables: Group, file: File, program: str, options: ReadOptions) -> Table:
     groups = dict(_groups(variables, ""))
     settings = {
         name: item
@@ -67,7 +67,7 @@ def _paths(groups: Mapping[str, Group]) -> list[str]:
     return [f"{path}/{name}".removeprefix("/") for path, group in groups.items() for name in group]
 
 
-def _table(arrays: Group, file: File, options: Options) -> Table:
+def _table(arrays: Group, file: File, options: ReadOptions) -> Table:
     """Arrays of one shape are columns, a single value is in every row, and a vector labels the axis of its length."""
     arrays = {name: np.squeeze(array) for name, array in arrays.items()}
     leading = [array for name, array in arrays.items() if options.is_output(name)] or list(arrays.values())
@@ -100,5 +100,5 @@ def _table(arrays: Group, file: File, options: Options) -> Table:
     return Table(pl.LazyFrame(columns), in_memory=True)
 
 
-def _has_full_key(arrays: Group, shape: tuple[int, ...], options: Options) -> bool:
+def _has_full_key(arrays: Group, shape: tuple[int, ...], options: ReadOptions) -> bool:
     return any(options.is_key(name) and array.shape == shape for name, array in arrays.items())

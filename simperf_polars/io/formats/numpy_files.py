@@ -15,7 +15,7 @@ from simperf_polars.io.files import File, check_whole
 from simperf_polars.io.formats.batch import one_by_one
 from simperf_polars.io.formats.named_arrays import Closed, table_in
 from simperf_polars.io.names import check_names
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 _FAULTS = (
@@ -31,7 +31,7 @@ _FAULTS = (
 
 
 @one_by_one
-def read(file: File, options: Options) -> Table:
+def read(file: File, options: ReadOptions) -> Table:
     content = file.content()
     try:
         if content.startswith(b"PK"):

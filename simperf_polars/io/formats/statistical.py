@@ -10,19 +10,19 @@ from simperf_polars.io.faults import damaged
 from simperf_polars.io.files import File, check_whole
 from simperf_polars.io.formats.batch import one_by_one
 from simperf_polars.io.names import check_names
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 _TRANSPORT_RECORD = 80  # bytes
 
 
 @one_by_one
-def read_stata(file: File, options: Options) -> Table:
+def read_stata(file: File, options: ReadOptions) -> Table:
     return _read(file, file.content(), "Stata", "read_dta", options)
 
 
 @one_by_one
-def read_sas(file: File, options: Options) -> Table:
+def read_sas(file: File, options: ReadOptions) -> Table:
     content = file.content()
     if not content.startswith(b"HEADER RECORD"):
         return _read(file, content, "SAS", "read_sas7bdat", options)
@@ -34,13 +34,13 @@ def read_sas(file: File, options: Options) -> Table:
 
 
 @one_by_one
-def read_spss(file: File, options: Options) -> Table:
+def read_spss(file: File, options: ReadOptions) -> Table:
     content = file.content()
     is_portable = file.suffix == ".por" and not content.startswith(b"$FL")
     return _read(file, content, "SPSS", "read_por" if is_portable else "read_sav", options)
 
 
-def _read(file: File, content: bytes, program: str, function: str, options: Options) -> Table:
+def _read(file: File, content: bytes, program: str, function: str, options: ReadOptions) -> Table:
     """Every missing code, the user's own included, is null, and so is empty text."""
     pyreadstat = require("pyreadstat", "files")
     read = getattr(pyreadstat, function)

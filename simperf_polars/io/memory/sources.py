@@ -12,18 +12,18 @@ from simperf_polars.io.labels import dictionary_orders, enum_orders
 from simperf_polars.io.memory.pandas_frames import converted, from_pandas
 from simperf_polars.io.names import check_names
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.stacking import stack
 from simperf_polars.io.table import Table
 
 
-def from_memory(source: Any, options: Options) -> Table:
+def from_memory(source: Any, options: ReadOptions) -> Table:
     if options.file_column:
         raise SimperfError("file_column needs a source that is one or more files.")
     return _from_list(source, options) if isinstance(source, list | tuple) else _table(source)
 
 
-def _from_list(items: Sequence[Any], options: Options) -> Table:
+def _from_list(items: Sequence[Any], options: ReadOptions) -> Table:
     """Of rows, of tables, or of such lists, as a loop over replications leaves them."""
     present = {place: item for place, item in enumerate(items, 1) if item is not None}
     if not present:
@@ -73,7 +73,7 @@ def _is_vector(value: Any) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping) and getattr(value, "ndim", 1) > 0
 
 
-def _as_record(item: Any, options: Options) -> Mapping[Any, Any] | None:
+def _as_record(item: Any, options: ReadOptions) -> Mapping[Any, Any] | None:
     """None for what is not one row. A dict is one unless it holds nothing but arrays, or an array of estimates."""
     if isinstance(item, Mapping):
         vectors = [str(name) for name, value in item.items() if _is_vector(value)]

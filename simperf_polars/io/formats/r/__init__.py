@@ -16,12 +16,12 @@ from simperf_polars.io.formats.r.search import Search
 from simperf_polars.io.formats.r.streams import Broken
 from simperf_polars.io.labels import spelled_codes
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 
 @one_by_one
-def read(file: File, options: Options) -> Table:
+def read(file: File, options: ReadOptions) -> Table:
     content = file.content()
     parse = qs2.parse if content.startswith((qs2.SERIALIZED, qs2.QDATA)) else parser.parse
     try:
@@ -50,7 +50,7 @@ def read(file: File, options: Options) -> Table:
     return _with_numbers(_chosen(found, steps, file, options).take(), options)
 
 
-def _with_numbers(table: Table, options: Options) -> Table:
+def _with_numbers(table: Table, options: ReadOptions) -> Table:
     """c(method = "ols", est = b) turns every number into text, which is read back where numbers are needed."""
     texts = [name for name, dtype in table.frame.collect_schema().items() if dtype == pl.String]
     needed = [name for name in texts if options.is_number(name) or options.has_role(name, "true")]
@@ -65,11 +65,11 @@ def _with_numbers(table: Table, options: Options) -> Table:
     return table
 
 
-def _has_outputs(found: Found, options: Options) -> bool:
+def _has_outputs(found: Found, options: ReadOptions) -> bool:
     return any(map(options.is_output, found.columns))
 
 
-def _chosen(found: Sequence[Found], steps: Sequence[str], file: File, options: Options) -> Found:
+def _chosen(found: Sequence[Found], steps: Sequence[str], file: File, options: ReadOptions) -> Found:
     """The only table with the columns in use, or else the only one at the top."""
     fitting = [one for one in found if _has_outputs(one, options)]
     if not fitting and options.knows_outputs:

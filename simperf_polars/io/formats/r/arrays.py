@@ -12,7 +12,7 @@ from simperf_polars.io.formats.r.objects import RObject, character
 from simperf_polars.io.formats.r.row_names import terms
 from simperf_polars.io.formats.r.vectors import Column, as_table, from_vector
 from simperf_polars.io.names import free_name
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 USUAL_OUTPUTS = {"est", "estimate", "coef", "se", "std. error", "std.error", "p", "pval", "p.value", "lower", "upper"}
@@ -25,7 +25,7 @@ def dimension_names(array: RObject) -> list[list[str]]:
     return [names if len(names) == size else [] for names, size in zip(given, array.shape, strict=False)]
 
 
-def side_by_side(item: RObject, options: Options) -> RObject | None:
+def side_by_side(item: RObject, options: ReadOptions) -> RObject | None:
     """Matrices of one shape, such as `est` and `se`, as one array whose last dimension has their names."""
     arrays = {
         name: part
@@ -43,7 +43,7 @@ def side_by_side(item: RObject, options: Options) -> RObject | None:
     return RObject("double", values, {"dim": RObject("integer", [*first.shape, len(arrays)]), "dimnames": names})
 
 
-def from_array(array: RObject, cells: Column, source: str, options: Options) -> Table:
+def from_array(array: RObject, cells: Column, source: str, options: ReadOptions) -> Table:
     """The names along one dimension become the columns, and each other dimension becomes a key."""
     shape, names = array.shape, dimension_names(array)
     if min(shape) < 0 or math.prod(shape) != len(cells.series):
@@ -79,7 +79,7 @@ def _key(
     return title or ("rep" if axis == len(shape) - 1 else f"dim{axis + 1}"), Column(pl.Series(position + 1))
 
 
-def dimension_of_columns(shape: Sequence[int], names: Sequence[list[str]], options: Options) -> int | None:
+def dimension_of_columns(shape: Sequence[int], names: Sequence[list[str]], options: ReadOptions) -> int | None:
     """None for one column of every value. Failing all else it is the second, as in a table of coefficients."""
     named = sorted((axis for axis in range(len(shape)) if names[axis]), key=lambda axis: axis != 1)
     for axis in named:

@@ -14,7 +14,7 @@ from simperf_polars.io.formats.r.row_names import terms
 from simperf_polars.io.formats.r.vectors import Column, as_table, from_cells, from_vector
 from simperf_polars.io.names import free_name
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ _DEEPEST_PACKING = 10
 @dataclass(frozen=True)
 class FrameReader:
     source: str
-    options: Options
+    options: ReadOptions
     stacked: Callable[[Sequence[RObject]], Table | None]  # the tables in a list column's cells, with `ROW`
 
     def read(self, frame: RObject, unnest: str | None = None) -> Table:
@@ -138,7 +138,7 @@ class FrameReader:
         return beside(outer, *tables.values()) if tables else outer
 
 
-def _as_levels(cells: Sequence[RObject], name: str, options: Options) -> Column | None:
+def _as_levels(cells: Sequence[RObject], name: str, options: ReadOptions) -> Column | None:
     """Short lists that repeat, such as list(shape = 1, scale = 2), are the levels of a factor."""
     if any(options.is_output(part) for cell in cells[:100] for part in cell.names):
         return None

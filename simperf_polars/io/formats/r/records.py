@@ -10,10 +10,10 @@ import numpy as np
 from simperf_polars.io.formats.r.arrays import dimension_names, dimension_of_columns
 from simperf_polars.io.formats.r.objects import RObject, character
 from simperf_polars.io.formats.r.vectors import concatenated, signature
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 
 
-def as_frame(item: RObject, options: Options, *, is_replication: bool) -> RObject | None:
+def as_frame(item: RObject, options: ReadOptions, *, is_replication: bool) -> RObject | None:
     """A single value is repeated in each row. A vector of another length is left out, or in a lone row is one cell."""
     if item.is_frame:
         return item
@@ -45,7 +45,7 @@ def _in_order(vector: RObject, names: list[str]) -> RObject:
     return RObject(vector.kind, values if vector.kind == "character" else np.array(values), vector.attributes)
 
 
-def settings_of(item: RObject, options: Options) -> dict[str, RObject]:
+def settings_of(item: RObject, options: ReadOptions) -> dict[str, RObject]:
     """The single values in use that a list or a workspace holds: in itself, or in just one part such as `params`."""
     if item.is_frame or not options.knows_columns:
         return {}
@@ -61,7 +61,7 @@ def settings_of(item: RObject, options: Options) -> dict[str, RObject]:
     return {name: part for name, part in in_use.items() if part.is_vector and len(part.values) == 1}
 
 
-def _from_matrix(matrix: RObject, options: Options) -> RObject | None:
+def _from_matrix(matrix: RObject, options: ReadOptions) -> RObject | None:
     """None unless its columns are the table's, and its dimensions have no names of their own."""
     shape, names = matrix.shape, dimension_names(matrix)
     if len(shape) != 2 or min(shape) < 1 or shape[0] * shape[1] != len(matrix.values):

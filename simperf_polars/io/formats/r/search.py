@@ -15,14 +15,14 @@ from simperf_polars.io.formats.r.objects import NULL, RObject, character, data_f
 from simperf_polars.io.formats.r.stacks import Stacks
 from simperf_polars.io.formats.r.vectors import Column, from_cells, from_vector
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 
 @dataclass(frozen=True)
 class Search:
     source: str
-    options: Options
+    options: ReadOptions
     opens_models: bool = False  # whether to look inside lists that have a class, such as a fitted model
 
     @property
@@ -122,7 +122,7 @@ class Search:
         return then(found, keyed) if settings or factors else found
 
 
-def _fits_in(matrix: RObject, options: Options) -> RObject:
+def _fits_in(matrix: RObject, options: ReadOptions) -> RObject:
     """A matrix of lists as the lists that it was made of: replicate() puts each in a column, and rbind() in a row."""
     (rows, columns), height = dimension_names(matrix), max(matrix.shape[0], 1)
     if rows and not any(map(options.is_output, columns)):

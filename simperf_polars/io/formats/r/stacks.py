@@ -19,7 +19,7 @@ from simperf_polars.io.formats.r.objects import NA_INTEGER, NULL, RObject
 from simperf_polars.io.formats.r.vectors import Column, as_table, from_cells
 from simperf_polars.io.names import free_name
 from simperf_polars.io.notes import note
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.stacking import stack
 from simperf_polars.io.table import Table
 
@@ -30,7 +30,7 @@ _OUTER = "\0outer"
 @dataclass(frozen=True)
 class Stacks:
     source: str
-    options: Options
+    options: ReadOptions
     search: Callable[..., list[Found]]  # for the tables in an element
     read_frame: Callable[[RObject, int], Table]
 

@@ -13,9 +13,9 @@ from simperf_polars.io.faults import Empty
 from simperf_polars.io.files import File, check_whole
 from simperf_polars.io.formats.batch import Batch, Unread
 from simperf_polars.io.formats.text import large, splitting
+from simperf_polars.io.formats.text.dialect import Dialect, sniff
 from simperf_polars.io.formats.text.endings import Siblings, checked_ending
-from simperf_polars.io.formats.text.layout import Layout, sniff
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 
 
 class _Text(NamedTuple):
@@ -23,7 +23,7 @@ class _Text(NamedTuple):
     text: str
 
 
-def read(files: Sequence[File], options: Options) -> Iterator[Batch | Unread]:
+def read(files: Sequence[File], options: ReadOptions) -> Iterator[Batch | Unread]:
     if tables := large.scan(files, options):
         yield from (Batch.of(file, table) for file, table in tables.items())
         files = [file for file in files if file not in tables]
@@ -40,44 +40,48 @@ def read(files: Sequence[File], options: Options) -> Iterator[Batch | Unread]:
         if len(text) > file.size:  # packed files add up too
             check_whole("This set of files", size := size + len(text))
         by_first_line.setdefault(text[: text.find("\n", 0, 10_000) + 1], []).append(_Text(file, text))
-    by_layout: dict[Layout, list[_Text]] = {}
+    by_dialect: dict[Dialect, list[_Text]] = {}
     for texts in by_first_line.values():
-        yield from _sort_by_layout(texts, by_layout, options)
+        yield from _sort_by_dialect(texts, by_dialect, options)
     ranks = {file: rank for rank, file in enumerate(files)}
     members, ended = Counter[tuple[str, ...]](), Counter[tuple[str, ...]]()
-    for layout, texts in by_layout.items():
-        members[layout.header] += len(texts)
-        ended[layout.header] += sum(text.endswith("\n") for _, text in texts)
-    for layout, texts in by_layout.items():
-        siblings = Siblings(members[layout.header], ended[layout.header])
+    for dialect, texts in by_dialect.items():
+        members[dialect.header] += len(texts)
+        ended[dialect.header] += sum(text.endswith("\n") for _, text in texts)
+    for dialect, texts in by_dialect.items():
+        siblings = Siblings(members[dialect.header], ended[dialect.header])
         texts.sort(key=lambda one: ranks[one.file])
-        whole = [_Text(file, checked_ending(text, file, layout, siblings)) for file, text in texts]
-        yield from _split(whole, layout, options, is_alone=len(files) == 1)
+        whole = [_Text(file, checked_ending(text, file, dialect, siblings)) for file, text in texts]
+        yield from _split(whole, dialect, options, is_alone=len(files) == 1)
 
 
-def _sort_by_layout(texts: Sequence[_Text], by_layout: dict[Layout, list[_Text]], options: Options) -> Iterator[Unread]:
-    """Files that start with one header have the layout of the longest. Any other is examined on its own."""
+def _sort_by_dialect(
+    texts: Sequence[_Text], by_dialect: dict[Dialect, list[_Text]], options: ReadOptions
+) -> Iterator[Unread]:
+    """Files that start with one header have the dialect of the longest. Any other is examined on its own."""
     longest_first, settled = sorted(texts, key=lambda one: -len(one.text)), set()
     for file, text in longest_first:
         try:
-            layout = sniff(text, str(file), options)
+            dialect = sniff(text, str(file), options)
         except SimperfError as error:
             yield Unread(file, error)
         else:
-            if layout.header_line == 1 and "\n" in text[:10_000]:
-                by_layout.setdefault(layout, []).extend(one for one in texts if one.file not in settled)
+            if dialect.header_line == 1 and "\n" in text[:10_000]:
+                by_dialect.setdefault(dialect, []).extend(one for one in texts if one.file not in settled)
                 return
-            by_layout.setdefault(layout, []).append(_Text(file, text))
+            by_dialect.setdefault(dialect, []).append(_Text(file, text))
         settled.add(file)
 
 
-def _split(texts: Sequence[_Text], layout: Layout, options: Options, *, is_alone: bool) -> Iterator[Batch | Unread]:
-    bodies = pl.Series([_body(text, layout) for _, text in texts], dtype=pl.String)
-    regular = splitting.are_regular(bodies, layout)
+def _split(
+    texts: Sequence[_Text], dialect: Dialect, options: ReadOptions, *, is_alone: bool
+) -> Iterator[Batch | Unread]:
+    bodies = pl.Series([_body(text, dialect) for _, text in texts], dtype=pl.String)
+    regular = splitting.are_regular(bodies, dialect)
     apart = [one for one, is_regular in zip(texts, regular, strict=True) if not is_regular]
     if files := [one.file for one, is_regular in zip(texts, regular, strict=True) if is_regular]:
         try:
-            cells = splitting.split_regular(bodies.filter(regular), list(map(str, files)), layout)
+            cells = splitting.split_regular(bodies.filter(regular), list(map(str, files)), dialect)
         except SimperfError as error:
             yield from (Unread(file, error) for file in files)
         else:
@@ -87,7 +91,7 @@ def _split(texts: Sequence[_Text], layout: Layout, options: Options, *, is_alone
                 yield Batch(files, cells.frame.columns, cells)
     for file, text in apart:
         try:
-            cells = splitting.split(text, str(file), sniff(text, str(file), options) if texts[1:] else layout)
+            cells = splitting.split(text, str(file), sniff(text, str(file), options) if texts[1:] else dialect)
         except SimperfError as error:
             yield Unread(file, error)
         else:
@@ -96,11 +100,11 @@ def _split(texts: Sequence[_Text], layout: Layout, options: Options, *, is_alone
             )
 
 
-def _body(text: str, layout: Layout) -> str:
+def _body(text: str, dialect: Dialect) -> str:
     """The rows, without a footer of comments. Empty unless each line above them ends in a line feed."""
-    *head, body = text.split("\n", layout.header_line)
-    is_plain = len(head) == layout.header_line and not any("\r" in line[:-1] for line in head)
+    *head, body = text.split("\n", dialect.header_line)
+    is_plain = len(head) == dialect.header_line and not any("\r" in line[:-1] for line in head)
     body = body.rstrip("\r\n")
-    while layout.starts_with_number and body.startswith(("\n# ", "\n% "), last := max(body.rfind("\n"), 0)):
+    while dialect.starts_with_number and body.startswith(("\n# ", "\n% "), last := max(body.rfind("\n"), 0)):
         body = body[:last].rstrip("\r")
     return body if is_plain else ""

@@ -5,13 +5,13 @@ import re
 from collections.abc import Sequence
 
 from simperf_polars.io.cells.grid import is_data
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 
 MARK = re.compile(r"[#%](?![A-Z/0]+[!?]|N/A)[#%]*\s*")  # but not a spreadsheet's #N/A or #DIV/0!
 
 
 def header_among(
-    lines: Sequence[tuple[int, str]], separator: str, width: int, numeric: bool, options: Options
+    lines: Sequence[tuple[int, str]], separator: str, width: int, numeric: bool, options: ReadOptions
 ) -> tuple[int, list[str]] | None:
     """The last comment with a name for each field, or the one with the columns in use; with its line's number."""
     fitting = []
@@ -30,7 +30,7 @@ def _names(text: str, separator: str) -> list[str]:
     return [name.strip() for name in next(csv.reader([text[:100_000]], delimiter=separator, skipinitialspace=True), [])]
 
 
-def _with_own_mark(line: str, names: list[str], numeric: bool, options: Options) -> list[str]:
+def _with_own_mark(line: str, names: list[str], numeric: bool, options: ReadOptions) -> list[str]:
     """The mark may be part of the first name, as in "# of events" or "%bias"."""
     mark = line[: len(line) - len(MARK.sub("", line, count=1))]
     if options.uses(names[0]):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from simperf_polars.io.files import File
 from simperf_polars.io.formats.text.comments import MARK
-from simperf_polars.io.formats.text.layout import Layout, records
+from simperf_polars.io.formats.text.dialect import Dialect, records
 from simperf_polars.io.formats.text.splitting import ends_inside_quotes
 from simperf_polars.io.notes import note
 
@@ -21,17 +21,17 @@ class Siblings(NamedTuple):
     ended: int  # those whose last line has its line break
 
 
-def checked_ending(text: str, file: File, layout: Layout, siblings: Siblings) -> str:
+def checked_ending(text: str, file: File, dialect: Dialect, siblings: Siblings) -> str:
     """The text, less a last line that cannot be a row. A lone file keeps it, and is refused when it is split."""
     if text.endswith(("\n", "\r")):
         return text
     before, _, line = text.rpartition("\n")
-    tail = text[-_TAIL:].partition("\n")[2] if len(text) > _TAIL else text.split("\n", layout.header_line)[-1]
-    rows = [row for _, row in records(tail, layout.separator, "", strict=False)]
+    tail = text[-_TAIL:].partition("\n")[2] if len(text) > _TAIL else text.split("\n", dialect.header_line)[-1]
+    rows = [row for _, row in records(tail, dialect.separator, "", strict=False)]
     if not before or not line.strip() or not rows or MARK.match(line):
         return text
     *others, last = rows
-    width = len(layout.header)
+    width = len(dialect.header)
     is_short = len(last) < min(width, len(others[-1]) if others else width)
     if is_short or ends_inside_quotes(text) or _UNFINISHED.fullmatch(last[-1].strip()):
         values = {row[-1] for row in others if row}

@@ -15,17 +15,17 @@ from simperf_polars.io.cells.numbers import uses_decimal_comma
 from simperf_polars.io.faults import UnevenRows
 from simperf_polars.io.files import File
 from simperf_polars.io.formats.text import splitting
+from simperf_polars.io.formats.text.dialect import Dialect, sniff
 from simperf_polars.io.formats.text.endings import Siblings, checked_ending
-from simperf_polars.io.formats.text.layout import Layout, sniff
 from simperf_polars.io.notes import gathered, release
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
 LARGE = 16_000_000  # bytes; below this, examining every row takes under a second
 _WINDOWS, _WINDOW_BYTES = 16, 4096
 
 
-def scan(files: Sequence[File], options: Options) -> dict[File, Table]:
+def scan(files: Sequence[File], options: ReadOptions) -> dict[File, Table]:
     """The tables of those files that are worth scanning. Small ones are too, if there is no room to read them whole."""
     large = [file for file in files if file.size >= LARGE / 16]
     if sum(file.size for file in files if file.size < LARGE / 16) > capacity.WHOLE_FILE_MB.value * 1e6:
@@ -34,20 +34,22 @@ def scan(files: Sequence[File], options: Options) -> dict[File, Table]:
     return dict(zip(large, tables, strict=True)) if tables else {}
 
 
-def _scanned(files: Sequence[File], options: Options) -> list[Table] | None:
+def _scanned(files: Sequence[File], options: ReadOptions) -> list[Table] | None:
     """None if the sample shows anything that the scanner would read differently from the thorough reader."""
     if options.every_row or options.encoding or any(file.held is not None or file.is_packed for file in files):
         return None
     try:
         samples = [_sample(file, max(3, _WINDOWS // len(files))) for file in files]
         texts = [sample.decode().removeprefix("\ufeff") for sample in samples]
-        layouts = [sniff(text, "", options) for text in texts]
-        cells = [splitting.split(t, str(file), layout) for t, file, layout in zip(texts, files, layouts, strict=True)]
+        dialects = [sniff(text, "", options) for text in texts]
+        cells = [
+            splitting.split(t, str(file), dialect) for t, file, dialect in zip(texts, files, dialects, strict=True)
+        ]
         with gathered() as notes:
             table, typed = interpret(cells, options)
             ended = sum(text.endswith("\n") for text in texts)
-            for text, file, layout in zip(texts, files, layouts, strict=True):
-                checked_ending(text, file, layout, Siblings(len(texts), ended))
+            for text, file, dialect in zip(texts, files, dialects, strict=True):
+                checked_ending(text, file, dialect, Siblings(len(texts), ended))
         if any(stray.blatant for stray in table.strays.values()):
             return None
         # A quoted 1.1 may have a 1.10 between the samples, which only the thorough reader would keep apart.
@@ -56,10 +58,10 @@ def _scanned(files: Sequence[File], options: Options) -> list[Table] | None:
         if is_doubtful and sum(file.size for file in files) <= capacity.WHOLE_FILE_MB.value * 1e6:
             return None
         tables = []
-        for file, sample, layout, raw, expected in zip(files, samples, layouts, cells, typed, strict=True):
-            expects_na = not _leaves_cells_empty(file, layout.separator)
-            scanner = partial(_scan, layout=layout, raw=raw, typed=expected, options=options, expects_na=expects_na)
-            if layout.separator == " " or not scanner(sample).collect().equals(expected):
+        for file, sample, dialect, raw, expected in zip(files, samples, dialects, cells, typed, strict=True):
+            expects_na = not _leaves_cells_empty(file, dialect.separator)
+            scanner = partial(_scan, dialect=dialect, raw=raw, typed=expected, options=options, expects_na=expects_na)
+            if dialect.separator == " " or not scanner(sample).collect().equals(expected):
                 return None
             frame = scanner(Path(file.location))
             tables.append(Table(frame, str(file), table.strays, sampled=True))
@@ -91,11 +93,11 @@ def _leaves_cells_empty(file: File, separator: str) -> bool:
 
 
 def _scan(
-    source: Path | bytes, layout: Layout, raw: Cells, typed: pl.DataFrame, options: Options, expects_na: bool
+    source: Path | bytes, dialect: Dialect, raw: Cells, typed: pl.DataFrame, options: ReadOptions, expects_na: bool
 ) -> pl.LazyFrame:
     schema = typed.schema
     spelled = dict(zip(raw.frame.columns, schema, strict=True))
-    names = [spelled.get(name, name) for name in column_names(layout.header, raw.sources[0])]
+    names = [spelled.get(name, name) for name in column_names(dialect.header, raw.sources[0])]
     markers = {}
     for column, (name, dtype) in zip(raw.frame, schema.items(), strict=True):
         if dtype != pl.String and len(seen := column.filter(typed[name].is_null()).drop_nulls()):
@@ -105,8 +107,8 @@ def _scan(
     frame = pl.scan_csv(
         source,
         has_header=False,
-        skip_lines=layout.header_line,
-        separator=layout.separator,
+        skip_lines=dialect.header_line,
+        separator=dialect.separator,
         schema={name: schema.get(name, pl.String) for name in names},
         null_values=markers or None,
         decimal_comma=uses_decimal_comma(raw, options),
@@ -114,7 +116,7 @@ def _scan(
     )
     if isinstance(source, Path) and len(names) > 1:
         # Every column passes through the guard, so that no query drops it. A filter would do that too, but slower.
-        passed = pl.nth(-1).map_batches(_RowGuard(source, layout), pl.Boolean, is_elementwise=True)
+        passed = pl.nth(-1).map_batches(_RowGuard(source, dialect), pl.Boolean, is_elementwise=True)
         frame = frame.with_columns(passed.alias("\0")).with_columns(pl.when("\0").then(pl.nth(range(len(names)))))
     return frame.select(pl.nth([names.index(name) for name in schema]))
 
@@ -124,7 +126,7 @@ class _RowGuard:
     """Polars fills a short or empty row with nulls, in silence. The first null in the last column sets off a count."""
 
     path: Path
-    layout: Layout
+    dialect: Dialect
     checked: list[bool] = field(default_factory=list)
 
     def __call__(self, last_column: pl.Series) -> pl.Series:
@@ -140,13 +142,13 @@ class _RowGuard:
 
         separators, lines, inside, last = 0, 0, False, ord("\n")
         with self.path.open("rb") as stream:
-            for _ in range(self.layout.header_line):
+            for _ in range(self.dialect.header_line):
                 stream.readline()
             while block := stream.read(1 << 18):
                 data, last = np.frombuffer(block, np.uint8), block[-1]
                 if inside or b'"' in block:
                     quoted = np.logical_xor.accumulate(data == ord('"')) ^ inside
                     data, inside = data * ~quoted, bool(quoted[-1])
-                separators += int(np.count_nonzero(data == ord(self.layout.separator)))
+                separators += int(np.count_nonzero(data == ord(self.dialect.separator)))
                 lines += int(np.count_nonzero(data == ord("\n")))
-        return separators == (lines + (last != ord("\n"))) * (len(self.layout.header) - 1)
+        return separators == (lines + (last != ord("\n"))) * (len(self.dialect.header) - 1)

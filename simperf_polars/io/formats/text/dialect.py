@@ -11,7 +11,7 @@ from itertools import islice
 from simperf_polars.errors import SimperfError
 from simperf_polars.io.cells.grid import HEAD_ROWS, NUMBER, find_header, is_data
 from simperf_polars.io.formats.text import comments
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 
 _SEPARATORS = "\t;,| "  # the first wins a tie
 _NO_SEPARATOR = "\x1f"
@@ -19,7 +19,7 @@ Record = tuple[int, list[str]]  # the line on which a row ends, and its cells
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     separator: str
     header: tuple[str, ...]  # a name for each field of a row
     header_line: int
@@ -28,14 +28,14 @@ class Layout:
     starts_with_number: bool = False  # whether each row does, so that one starting with "# " is a comment
 
 
-def sniff(text: str, name: str, options: Options) -> Layout:
+def sniff(text: str, name: str, options: ReadOptions) -> Dialect:
     head = text[: 1 << 20]
     lines = list(islice(io.StringIO(head, newline=None), 10 * HEAD_ROWS))
-    layout = _beside_comments(lines, name, options) or _plain(head, name, options.separator)
-    return _with_quotes(layout, lines[layout.header_line :][:HEAD_ROWS])
+    dialect = _beside_comments(lines, name, options) or _plain(head, name, options.separator)
+    return _with_quotes(dialect, lines[dialect.header_line :][:HEAD_ROWS])
 
 
-def _beside_comments(lines: Sequence[str], name: str, options: Options) -> Layout | None:
+def _beside_comments(lines: Sequence[str], name: str, options: ReadOptions) -> Dialect | None:
     """None if no line is a comment. The header is the first line that is none, or else one of the comments."""
     marked = [bool(comments.MARK.match(line)) for line in lines]
     if not any(marked):
@@ -48,7 +48,7 @@ def _beside_comments(lines: Sequence[str], name: str, options: Options) -> Layou
     (first, cells), numeric = rows[0], all(is_data([cell.strip() or "."]) for _, row in rows for cell in row)
     above = [(number, lines[number - 1]) for number in range(1, first) if marked[number - 1]]
     if is_data(cells) and (header := comments.header_among(above, mark, len(cells), numeric, options)):
-        return Layout(mark, tuple(header[1]), header[0])
+        return Dialect(mark, tuple(header[1]), header[0])
     return None if is_data(cells) and above else _plain(bare, name, options.separator)
 
 
@@ -66,7 +66,7 @@ def _best_separator(head: str, name: str, given: str | None) -> tuple[str, list[
     return mark, trials[mark]
 
 
-def _plain(head: str, name: str, separator: str | None) -> Layout:
+def _plain(head: str, name: str, separator: str | None) -> Dialect:
     mark, found = _best_separator(head, name, separator)
     width = _usual_width(found)
     rows = [[cell.strip() for cell in row] for _, row in found]
@@ -86,7 +86,7 @@ def _plain(head: str, name: str, separator: str | None) -> Layout:
             raise SimperfError(f"{name}: the header has {width - 1} names but the rows have {width} fields.")
     aligned = [row[:width] if len(row) >= width and not any(row[width:]) else [] for row in rows]
     at = find_header(aligned, name)
-    return Layout(mark, tuple(aligned[at]), found[at][0])
+    return Dialect(mark, tuple(aligned[at]), found[at][0])
 
 
 def _are_row_names(labels: Sequence[str]) -> bool:
@@ -97,18 +97,18 @@ def _are_row_names(labels: Sequence[str]) -> bool:
     return all(len(set(batch)) == len(batch) for batch in batches) and not is_lone_label
 
 
-def _with_quotes(layout: Layout, lines: Sequence[str]) -> Layout:
-    mark = " \t" if layout.separator == " " else re.escape(layout.separator)
+def _with_quotes(dialect: Dialect, lines: Sequence[str]) -> Dialect:
+    mark = " \t" if dialect.separator == " " else re.escape(dialect.separator)
     field = re.compile(rf' *("(?:[^"]|"")*"|[^{mark}]*)[{mark}]')
-    rows = [field.findall(line.strip(" \r\n") + layout.separator) for line in lines]
-    rows = [row for row in rows if len(row) == len(layout.header)]
+    rows = [field.findall(line.strip(" \r\n") + dialect.separator) for line in lines]
+    rows = [row for row in rows if len(row) == len(dialect.header)]
     quoted = frozenset(
         i for row in rows for i, cell in enumerate(row) if cell[:1] == '"' and NUMBER.fullmatch(cell[1:-1])
     )
     bare_numbers = any(NUMBER.fullmatch(cell) for row in rows for cell in row)
     firsts = [row[0].strip('" ') for row in rows if not comments.MARK.match(row[0])]
     numbered = bool(firsts) and all(is_data([cell]) for cell in firsts)
-    return replace(layout, quoted=quoted, quotes_numbers=not bare_numbers, starts_with_number=numbered)
+    return replace(dialect, quoted=quoted, quotes_numbers=not bare_numbers, starts_with_number=numbered)
 
 
 def _is_even(found: list[Record]) -> bool:
