@@ -41,7 +41,7 @@ if _TYPE_CHECKING:
     from simperf_polars.io.reader import read
     from simperf_polars.results import Results, guess_roles, summarize
     from simperf_polars.runner.simulate import replay, simulate
-    from simperf_polars.solver.solve import solve
+    from simperf_polars.runner.solver.solve import solve
     from simperf_polars.study.spec import DropBig, Roles
     from simperf_polars.summary import Summary
 else:
@@ -52,7 +52,7 @@ else:
         "io.reader": ("read",),
         "results": ("Results", "guess_roles", "summarize"),
         "runner.simulate": ("replay", "simulate"),
-        "solver.solve": ("solve",),
+        "runner.solver.solve": ("solve",),
         "study.spec": ("DropBig", "Roles"),
         "summary": ("Summary",),
     }

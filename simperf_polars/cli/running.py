@@ -84,7 +84,7 @@ def solve(
 ) -> None:
     """The sample size, or effect, at which an event reaches a target rate. A flag overrides the file's value."""
     from simperf_polars.runner.script import arguments_for
-    from simperf_polars.solver.solve import solve
+    from simperf_polars.runner.solver.solve import solve
 
     out = Output(output, format)
     out.check([study])

@@ -14,6 +14,7 @@ from simperf_polars.errors import SimperfError, listing
 from simperf_polars.runner.store.rows import OWN_COLUMNS
 
 Scenario = dict[str, Any]
+SCENARIO = "\0scenario"  # the column of a scenario's position, which no factor or output can clash with
 _RESERVED = (*OWN_COLUMNS, "rng", "seed", "vectorised")
 
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from simperf_polars.errors import counted, listing, warn
 from simperf_polars.runner.collected import Collected
-from simperf_polars.runner.design import Design
-from simperf_polars.runner.fits import Job
-from simperf_polars.runner.pools import Pool
+from simperf_polars.runner.design import SCENARIO, Design
+from simperf_polars.runner.fit import Span
+from simperf_polars.runner.job import Job
 from simperf_polars.runner.schedule import Scheduler
 from simperf_polars.runner.stopping import Stop
 from simperf_polars.runner.store.folder import Folder
@@ -18,7 +18,7 @@ from simperf_polars.runner.store.memory import Store
 from simperf_polars.runner.store.plan import Plan
 from simperf_polars.runner.store.rows import has_labels, labels_in, table_of_run
 from simperf_polars.runner.tally import messages, tally
-from simperf_polars.runner.task import SCENARIO, Span
+from simperf_polars.runner.workers.pools import Pool
 from simperf_polars.workers import Progress, progress
 
 _TRIAL_REPS, _TRIAL_REPS_EACH = 50, 5

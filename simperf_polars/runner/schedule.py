@@ -10,12 +10,13 @@ from itertools import zip_longest
 import polars as pl
 
 from simperf_polars.errors import SimperfError, warn
-from simperf_polars.runner.outputs import as_frame
-from simperf_polars.runner.pools import Pool
+from simperf_polars.runner.columns import as_frame
+from simperf_polars.runner.design import SCENARIO
+from simperf_polars.runner.fit import Call, Loss, Span
 from simperf_polars.runner.stopping import Interrupted, Stop
 from simperf_polars.runner.store.memory import Store
-from simperf_polars.runner.task import SCENARIO, Call, Done, Loss, Span, Task
-from simperf_polars.runner.work import TASK_SECONDS
+from simperf_polars.runner.task import TASK_SECONDS, Done, Task
+from simperf_polars.runner.workers.pools import Pool
 from simperf_polars.workers import Progress
 
 _MOST_REPS, _MOST_SPANS = 200_000, 500  # in one task, which bounds its memory

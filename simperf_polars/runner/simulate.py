@@ -12,9 +12,8 @@ import polars as pl
 from simperf_polars.errors import SimperfError, check_choice, check_count, check_positive, warn
 from simperf_polars.io.writer import PathLike
 from simperf_polars.runner.design import Design, key_of
-from simperf_polars.runner.fits import SECONDS, Job
-from simperf_polars.runner.functions import Function, as_methods
-from simperf_polars.runner.pools import check_workers, pool_for
+from simperf_polars.runner.fit import SECONDS
+from simperf_polars.runner.job import job_for
 from simperf_polars.runner.run import Run
 from simperf_polars.runner.stopping import Stop
 from simperf_polars.runner.store.fingerprint import fingerprinted
@@ -22,11 +21,11 @@ from simperf_polars.runner.store.folder import Folder
 from simperf_polars.runner.store.manifest import alone_on_this_machine, prepared
 from simperf_polars.runner.store.memory import Store
 from simperf_polars.runner.store.plan import Plan, checked_shard, crash_note
+from simperf_polars.runner.workers.pools import check_workers, pool_for
 from simperf_polars.workers import Executor
 
 Method = Callable[..., Any]
 Methods = Method | Mapping[str, Method] | Sequence[Method]
-_BLOCK = 1_000
 
 
 def simulate(
@@ -123,18 +122,6 @@ def replay(
     block, position = divmod(int(rep) - 1, job.block or 1)
     data = job.data(factors, key_of(factors), block)
     return data if job.block is None else _one_of_block(data, position, job.block)
-
-
-def job_for(generate: Any, methods: Any, factors: list[str], seed: int, vectorised: bool | int) -> Job:
-    check_count("seed", seed, least=0)
-    if not isinstance(vectorised, bool):
-        check_count("vectorised, as a block's size,", vectorised)
-    block = _BLOCK if vectorised is True else int(vectorised) or None
-    extras = ["reps"] if block else []
-    function = Function.of("generate", generate, "rng", factors, extras)
-    if block and ("reps" in factors or "reps" not in function.wants):
-        raise SimperfError("A vectorised generate must name reps, the number to make at once; a factor must not.")
-    return Job(function, {} if methods is None else as_methods(methods, factors, [*extras, "rng"]), int(seed), block)
 
 
 def _checked_rerun(rerun: Any, methods: Collection[str], out: PathLike | None) -> list[str]:

@@ -22,7 +22,7 @@ STOREYS = [
     "study",
     "engine",
     "analysis namespace custom",
-    "report runner solver",
+    "report runner",
     "summary results frames testing sampling examples",
     "compat cli",
 ]

@@ -16,8 +16,9 @@ from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
 from simperf_polars import workers
-from simperf_polars.runner import guard, schedule, stopping
-from simperf_polars.runner.beacon import Beacon
+from simperf_polars.runner import schedule, stopping
+from simperf_polars.runner.workers import guard
+from simperf_polars.runner.workers.current_call import CurrentCall
 from tests.runner.test_store import has_ended, wait_for
 
 TIMEOUT = 5  # far more than a sound fit needs, even on a machine that stalls
@@ -124,22 +125,22 @@ def test_imports_do_not_count_towards_the_timeout(tmp_path):
 
 
 def test_the_clock_leaves_out_a_stall_but_not_an_endless_import(monkeypatch):
-    now, beacon = [0], Beacon()
+    now, current = [0], CurrentCall()
     monkeypatch.setattr(guard, "time", SimpleNamespace(monotonic=lambda: now[0]))
     clock = guard._Clock()
 
     def after(ticks, seconds=0.05):
         for _ in range(ticks):
             now[0] += seconds
-            clock.tick(beacon)
+            clock.tick(current)
         return clock.seconds
 
-    beacon.rest()
+    current.rest()
     assert after(100) == 0  # a worker that is starting
-    beacon.show(0, 1, 0)
+    current.show(0, 1, 0)
     assert after(21) == pytest.approx(1) and after(1, seconds=60) < 1.2
-    beacon.show(0, 2, 0)
-    beacon.importing = True
+    current.show(0, 2, 0)
+    current.importing = True
     assert after(20 * 290) == 0 and after(20 * 20) == pytest.approx(10, abs=0.2)
 
 
@@ -198,7 +199,7 @@ def test_a_worker_ends_when_its_lifeline_closes():
     """This is all that Windows has, where a process is never told that its parent has changed."""
     program = (
         "import multiprocessing, time\n"
-        "from simperf_polars.runner.worker import follow_parent\n"
+        "from simperf_polars.runner.workers.process import follow_parent\n"
         "lifeline, parents = multiprocessing.Pipe(duplex=False)\n"
         "follow_parent(lifeline); time.sleep(0.1); print('alive', flush=True); parents.close(); time.sleep(300)"
     )

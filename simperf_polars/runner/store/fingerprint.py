@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from simperf_polars.runner.fits import Job
+from simperf_polars.runner.job import Job
 from simperf_polars.runner.store import bytecode, syntax
 
 _ATOMS = frozenset({type(None), bool, int, float, str})

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 
-from simperf_polars.solver.axis import Axis
-from simperf_polars.solver.curve import Curve
-from simperf_polars.solver.rates import Rates
+from simperf_polars.runner.solver.axis import Axis
+from simperf_polars.runner.solver.curve import Curve
+from simperf_polars.runner.solver.rates import Rates
 
 FLANK_PROBITS = 0.3  # how far from the target the flanks' rates are meant to be
 _WIDEST_FLANK, _WINDOW = 0.2, 2.2  # a distance, and how many flanks to each side a curve is fitted over

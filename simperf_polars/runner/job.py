@@ -1,16 +1,21 @@
-"""The user's functions, and what each one asks to be given."""
+"""What a study's rows depend on: the user's functions, what each asks to be given, and the random streams."""
 
 import copy
+import hashlib
 import inspect
+import json
 import sys
-from collections.abc import Callable, Collection, Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from simperf_polars.errors import SimperfError, listing
+import numpy as np
+
+from simperf_polars.errors import SimperfError, check_count, listing
 
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+_BLOCK, _STREAMS_AT_ONCE = 1_000, 64
 
 
 @dataclass(frozen=True)
@@ -64,3 +69,52 @@ def as_methods(methods: Any, factors: Collection[str], extras: Collection[str]) 
     if not methods or not all(isinstance(name, str) for name in methods):
         raise SimperfError("methods must be a function, or a dict of names (as text) and functions.")
     return {name: Function.of(f"method {name!r}", call, "the data", factors, extras) for name, call in methods.items()}
+
+
+class Streams:
+    """A stream for each replication of one scenario: the data's, or a method's own.
+
+    Stored studies resume from these, so the recipe must never change.
+    """
+
+    def __init__(self, seed: int, scenario_key: str, method: str | None = None) -> None:
+        digest = hashlib.sha256(json.dumps([int(seed), scenario_key, method]).encode()).digest()
+        self._entropy = np.frombuffer(digest[:16], "<u4").astype(np.uint32)
+
+    def at(self, block: int) -> np.random.Generator:
+        return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self._entropy, spawn_key=(block,))))
+
+    def each(self, blocks: range) -> Iterator[np.random.Generator]:
+        """Made in batches, which is faster than one between each pair of fits."""
+        for start in range(0, len(blocks), _STREAMS_AT_ONCE):
+            yield from [self.at(block) for block in blocks[start : start + _STREAMS_AT_ONCE]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Replications come in blocks, each with its own stream. Unless the study is vectorised, a block holds one."""
+
+    generate: Function
+    methods: Mapping[str, Function]
+    seed: int
+    block: int | None
+    timing: bool = False
+    errstate: Mapping[str, Any] = field(default_factory=np.geterr)
+
+    def data(self, scenario: Mapping[str, Any], key: str, block: int) -> Any:
+        return self.generate.given(self.offered(scenario))(Streams(self.seed, key).at(block))
+
+    def offered(self, scenario: Mapping[str, Any]) -> Mapping[str, Any]:
+        return scenario if self.block is None else {**scenario, "reps": self.block}
+
+
+def job_for(generate: Any, methods: Any, factors: list[str], seed: int, vectorised: bool | int) -> Job:
+    check_count("seed", seed, least=0)
+    if not isinstance(vectorised, bool):
+        check_count("vectorised, as a block's size,", vectorised)
+    block = _BLOCK if vectorised is True else int(vectorised) or None
+    extras = ["reps"] if block else []
+    function = Function.of("generate", generate, "rng", factors, extras)
+    if block and ("reps" in factors or "reps" not in function.wants):
+        raise SimperfError("A vectorised generate must name reps, the number to make at once; a factor must not.")
+    return Job(function, {} if methods is None else as_methods(methods, factors, [*extras, "rng"]), int(seed), block)

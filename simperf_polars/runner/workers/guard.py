@@ -10,9 +10,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.runner.beacon import GENERATE, SIZE, Beacon, forget
-from simperf_polars.runner.task import Call, Done, Loss, Task
-from simperf_polars.runner.worker import Orders, serve
+from simperf_polars.runner.fit import Call, Loss
+from simperf_polars.runner.task import Done, Task
+from simperf_polars.runner.workers.current_call import GENERATE, SIZE, CurrentCall, forget
+from simperf_polars.runner.workers.process import Orders, serve
 
 _TICK, _LONGEST_TICK, _IMPORT_SECONDS = 0.05, 0.1, 300
 _MOST_DEATHS_BETWEEN_FITS = 3
@@ -27,12 +28,12 @@ class _Clock:
         self.place: tuple[int, int, int] | None = None
         self._ticked = time.monotonic()
 
-    def tick(self, beacon: Beacon) -> None:
-        place, now = beacon.place(), time.monotonic()
+    def tick(self, current: CurrentCall) -> None:
+        place, now = current.place(), time.monotonic()
         passed, self._ticked = min(now - self._ticked, _LONGEST_TICK), now
         if place is None or place != self.place:
             self.place, self.seconds, self._importing = place, 0, 0
-        elif beacon.importing and self._importing < _IMPORT_SECONDS:  # an import can hang too
+        elif current.importing and self._importing < _IMPORT_SECONDS:  # an import can hang too
             self._importing += passed
         else:
             self.seconds += passed
@@ -92,10 +93,10 @@ class Guard:
             while not self._pipe.poll(_TICK):
                 if self.dismissed or not self._process.is_alive():
                     raise EOFError
-                clock.tick(self._beacon)
+                clock.tick(self._current)
                 if timeout is not None and clock.seconds > timeout:
                     loss = Loss(f"TimeoutError: timed out after {timeout:g} s", clock.seconds)
-                    death = _Death(clock.place, self._beacon.describe(), loss, certain=True)
+                    death = _Death(clock.place, self._current.describe(), loss, certain=True)
                     self.stop()
                     return death
             reply: Done | BaseException = self._pipe.recv()
@@ -106,7 +107,7 @@ class Guard:
             raise InterruptedError
         self._process.join(5)
         loss = Loss(_cause(self._process.exitcode), clock.seconds)
-        death = _Death(self._beacon.place(), self._beacon.describe(), loss, certain=False)
+        death = _Death(self._current.place(), self._current.describe(), loss, certain=False)
         self.stop()
         return death
 
@@ -114,7 +115,7 @@ class Guard:
         from loky.backend import get_context  # its processes are spawned, but do not run the user's script again
 
         context = get_context("loky")
-        self._path, self._beacon = new_beacon()
+        self._path, self._current = shared_current_call()
         (self._pipe, theirs), (lifeline, self._lifeline) = context.Pipe(), context.Pipe(duplex=False)
         process = context.Process(target=serve, args=(theirs, lifeline, self._path), daemon=True)
         with _starting, theirs, lifeline:
@@ -140,12 +141,12 @@ class Guard:
             forget(self._path)
 
 
-def new_beacon() -> tuple[str, Beacon]:
+def shared_current_call() -> tuple[str, CurrentCall]:
     with tempfile.NamedTemporaryFile(prefix="simperf-", delete=False) as file:
         file.write(bytes(SIZE))
-    beacon = Beacon(file.name)
-    beacon.rest()
-    return file.name, beacon
+    current = CurrentCall(file.name)
+    current.rest()
+    return file.name, current
 
 
 def _cause(code: int | None) -> str:

@@ -2,9 +2,9 @@
 
 import math
 
+from simperf_polars.runner.solver.axis import Axis
+from simperf_polars.runner.solver.rates import Rates
 from simperf_polars.runner.tally import one_line
-from simperf_polars.solver.axis import Axis
-from simperf_polars.solver.rates import Rates
 
 OPEN_ENDED = "The interval is open-ended: a wider range or more replications may close it."
 

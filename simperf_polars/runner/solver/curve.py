@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
-from simperf_polars.solver.axis import Axis
-from simperf_polars.solver.rates import Rates
+from simperf_polars.runner.solver.axis import Axis
+from simperf_polars.runner.solver.rates import Rates
 
 _Z = float(ndtri(0.975))
 _RIDGE = 0.01  # keeps the fit finite when the rates are all 0 on one side and 1 on the other

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri, xlogy
 
-from simperf_polars.solver.axis import Axis
+from simperf_polars.runner.solver.axis import Axis
 
 _CLEAR = 3  # SEs; more than 1.96, since any of many values may pass by chance
 _TURN_DEVIANCE = 20

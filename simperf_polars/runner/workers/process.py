@@ -12,11 +12,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.runner.beacon import Beacon, forget
-from simperf_polars.runner.packing import unpack
 from simperf_polars.runner.stopping import handle_sigterm
-from simperf_polars.runner.task import Done
-from simperf_polars.runner.work import perform
+from simperf_polars.runner.task import Done, perform
+from simperf_polars.runner.workers.current_call import CurrentCall, forget
+from simperf_polars.runner.workers.pickling import unpickled
 
 _PR_SET_PDEATHSIG = 1
 
@@ -24,28 +23,28 @@ _PR_SET_PDEATHSIG = 1
 class Orders(NamedTuple):
     """What a worker and its guard need to know of a study."""
 
-    packed: bytes
+    job_bytes: bytes
     block_size: int
     timeout: float | None
     idle_seconds: float | None = None  # after which a worker that nobody will dismiss ends by itself
 
 
-def serve(pipe: Any, lifeline: Any, beacon_path: str) -> None:
+def serve(pipe: Any, lifeline: Any, current_path: str) -> None:
     follow_parent(lifeline)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     multiprocessing.current_process().daemon = False  # so that a fit may start processes of its own
-    beacon = Beacon(beacon_path)
-    forget(beacon_path)
+    current = CurrentCall(current_path)
+    forget(current_path)
     with suppress(EOFError, ConnectionError):
         orders: Orders = pipe.recv()
         if orders.idle_seconds is None:  # a batch system signals the whole job, and the parent decides when to stop
             handle_sigterm(lambda *_: None)
         if orders.timeout is not None:
-            _show_imports(beacon)
+            _show_imports(current)
         while pipe.poll(orders.idle_seconds):
             task = pipe.recv()
             try:
-                reply: Done | BaseException = perform(unpack(orders.packed), task, beacon)
+                reply: Done | BaseException = perform(unpickled(orders.job_bytes), task, current)
             except (SimperfError, KeyboardInterrupt) as error:
                 reply = error
             except BaseException:
@@ -57,18 +56,18 @@ def serve(pipe: Any, lifeline: Any, beacon_path: str) -> None:
     os._exit(0)
 
 
-def _show_imports(beacon: Beacon) -> None:
+def _show_imports(current: CurrentCall) -> None:
     """A fit that imports a library pays for that in every new worker, so its guard must not count that time."""
     plain_import, fitting = builtins.__import__, (os.getpid(), threading.get_ident())
 
     def shown_import(*arguments: Any, **keywords: Any) -> Any:
-        if beacon.importing or (os.getpid(), threading.get_ident()) != fitting:
+        if current.importing or (os.getpid(), threading.get_ident()) != fitting:
             return plain_import(*arguments, **keywords)
-        beacon.importing = True
+        current.importing = True
         try:
             return plain_import(*arguments, **keywords)
         finally:
-            beacon.importing = False
+            current.importing = False
 
     builtins.__import__ = shown_import
 

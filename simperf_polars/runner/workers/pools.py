@@ -12,14 +12,13 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from simperf_polars.errors import SimperfError, check_count, warn
-from simperf_polars.runner import beacon
-from simperf_polars.runner.fits import Job
-from simperf_polars.runner.guard import Guard, new_beacon
-from simperf_polars.runner.packing import pack, unpack
+from simperf_polars.runner.job import Job
 from simperf_polars.runner.stopping import Stop
-from simperf_polars.runner.task import Done, Task
-from simperf_polars.runner.work import perform
-from simperf_polars.runner.worker import Orders
+from simperf_polars.runner.task import Done, Task, perform
+from simperf_polars.runner.workers import current_call
+from simperf_polars.runner.workers.guard import Guard, shared_current_call
+from simperf_polars.runner.workers.pickling import pickled, unpickled
+from simperf_polars.runner.workers.process import Orders
 from simperf_polars.workers import Executor, as_pool, worker_count
 
 _IDLE_SECONDS = 10
@@ -54,7 +53,7 @@ def pool_for(
     """`note` is a file in which to name the fit, should one crash this process."""
     if executor is None and workers == 1 and timeout is None:
         return _ThisProcess(job, stop, note)
-    orders = Orders(pack(job), job.block or 1, timeout)
+    orders = Orders(pickled(job), job.block or 1, timeout)
     return _LocalWorkers(orders, workers) if executor is None else _UsersExecutor(orders, executor)
 
 
@@ -63,8 +62,8 @@ class _ThisProcess(Pool):
 
     def __init__(self, job: Job, stop: Stop, note: Path | None) -> None:
         self._job, self._stop, self._witness = job, stop, None
-        self._path, self._beacon = new_beacon()
-        command = [sys.executable, "-I", "-S", beacon.__file__, self._path, *([str(note)] if note else [])]
+        self._path, self._current = shared_current_call()
+        command = [sys.executable, "-I", "-S", current_call.__file__, self._path, *([str(note)] if note else [])]
         if sys.executable and not getattr(sys, "frozen", False):
             with suppress(OSError):
                 self._witness = subprocess.Popen(
@@ -77,16 +76,16 @@ class _ThisProcess(Pool):
     def submit(self, task: Task) -> Future[Done]:
         future: Future[Done] = Future()
         with self._stop.interruptible():
-            future.set_result(perform(self._job, task, self._beacon))
+            future.set_result(perform(self._job, task, self._current))
         return future
 
     def close(self) -> None:
-        self._beacon.rest()
+        self._current.rest()
         if self._witness is not None:
             with self._witness:
                 self._witness.kill()
-        del self._beacon
-        beacon.forget(self._path)
+        del self._current
+        current_call.forget(self._path)
 
 
 class _LocalWorkers(Pool):
@@ -180,7 +179,7 @@ def _died(reason: str) -> SimperfError:
 
 
 def _run(orders: Orders, task: Task) -> Done:
-    return perform(unpack(orders.packed), task, beacon.Beacon())
+    return perform(unpickled(orders.job_bytes), task, current_call.CurrentCall())
 
 
 def _run_guarded(orders: Orders, task: Task) -> Done:

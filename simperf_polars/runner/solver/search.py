@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simperf_polars.solver import notes
-from simperf_polars.solver.axis import Axis
-from simperf_polars.solver.estimate import FLANK_PROBITS, Estimate
-from simperf_polars.solver.rates import Rates
+from simperf_polars.runner.solver import notes
+from simperf_polars.runner.solver.axis import Axis
+from simperf_polars.runner.solver.estimate import FLANK_PROBITS, Estimate
+from simperf_polars.runner.solver.rates import Rates
 
 Request = Mapping[float, int]  # more replications to run, by value
 Steps = Generator[Request, None, None]
@@ -27,7 +27,7 @@ _MOST_STEPS, _STEPS_BACK = 24, 3
 _DECIDED = 2.5  # SEs from the target, at which a step needs no more replications
 
 
-class Answer(NamedTuple):
+class Solution(NamedTuple):
     solution: float | None
     root: float | None
     lower: float | None
@@ -36,7 +36,7 @@ class Answer(NamedTuple):
     note: str | None
 
 
-class Search:
+class RootSearch:
     """Run what `steps` asks for and `record` it, until it ends. Then there is an `answer`."""
 
     def __init__(self, axis: Axis, target: float, budget: int) -> None:
@@ -161,10 +161,10 @@ class Search:
                 self._undecided.append(value)
         self._estimate = self._estimate.updated(self._rates())
 
-    def answer(self) -> Answer:
+    def answer(self) -> Solution:
         reps, known = self.spent.total(), self._trials.total()
         if not known:
-            return Answer(None, None, None, None, reps, notes.unknown(reps, reps, self._error))
+            return Solution(None, None, None, None, reps, notes.unknown(reps, reps, self._error))
         said = list(self._notes)
         figures: tuple[float | None, float | None, float | None, float | None] = None, None, None, None
         if (solution := self._solution()) is None:
@@ -179,7 +179,7 @@ class Search:
             figures = solution, self._estimate.root, lower, upper
         if known < reps:
             said.append(notes.unknown(reps - known, reps, self._error))
-        return Answer(*figures, reps, " ".join(said) or None)
+        return Solution(*figures, reps, " ".join(said) or None)
 
     def _solution(self) -> float | None:
         root, rates = self._estimate.root, self._estimate.rates

@@ -1,43 +1,50 @@
 """Calling the user's functions on the replications of one scenario."""
 
 import copy
+import threading
 import traceback
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.runner.beacon import GENERATE, Beacon
-from simperf_polars.runner.design import describe
-from simperf_polars.runner.functions import Function
+from simperf_polars.runner.design import Scenario, describe
+from simperf_polars.runner.job import Job, Streams
 from simperf_polars.runner.returned import Row, as_rows, is_library_result, may_have_several_rows
 from simperf_polars.runner.store.rows import OWN_COLUMNS, label_names
-from simperf_polars.runner.streams import Streams
-from simperf_polars.runner.task import Call, Loss, Span
+from simperf_polars.runner.workers.current_call import GENERATE, CurrentCall
 
 SECONDS = "seconds"
 _PROBES, _LOST_PROBES = 20, 3  # a crash or a hang costs far more than an exception
 
 
-@dataclass(frozen=True)
-class Job:
-    """Replications come in blocks, each with its own stream. Unless the study is vectorised, a block holds one."""
+class Span(NamedTuple):
+    """Some replications of one scenario."""
 
-    generate: Function
-    methods: Mapping[str, Function]
-    seed: int
-    block: int | None
-    timing: bool = False
-    errstate: Mapping[str, Any] = field(default_factory=np.geterr)
+    position: int  # of the scenario in the design
+    key: str
+    scenario: Scenario
+    methods: tuple[str, ...]
+    reps: range
 
-    def data(self, scenario: Mapping[str, Any], key: str, block: int) -> Any:
-        return self.generate.given(self.offered(scenario))(Streams(self.seed, key).at(block))
 
-    def offered(self, scenario: Mapping[str, Any]) -> Mapping[str, Any]:
-        return scenario if self.block is None else {**scenario, "reps": self.block}
+class Call(NamedTuple):
+    """One call of a method, or with None, of `generate`."""
+
+    key: str
+    block: int
+    method: str | None
+
+
+class Loss(NamedTuple):
+    """Why a call never returned."""
+
+    cause: str
+    seconds: float
 
 
 class Fit(NamedTuple):
@@ -52,9 +59,9 @@ class Fitter:
     """`heard` receives the warnings, and `position` is the span's in its task."""
 
     def __init__(
-        self, job: Job, span: Span, position: int, lost: Mapping[Call, Loss], heard: list[str], beacon: Beacon
+        self, job: Job, span: Span, position: int, lost: Mapping[Call, Loss], heard: list[str], current: CurrentCall
     ) -> None:
-        self._job, self._key, self._position, self._heard, self._beacon = job, span.key, position, heard, beacon
+        self._job, self._key, self._position, self._heard, self._current = job, span.key, position, heard, current
         self._lost = {(call.block, call.method): loss for call, loss in lost.items() if call.key == span.key}
         self._taken = {*span.scenario, *OWN_COLUMNS, *([SECONDS] if job.timing else [])}
         offered = job.offered(span.scenario)
@@ -66,7 +73,7 @@ class Fitter:
             self._methods[name] = number, method.given(offered), streams
         self._has_one_row: set[str] = set()
         self.traceback: str | None = None
-        beacon.name(describe(span.scenario), span.methods, job.block or 1)
+        current.name(describe(span.scenario), span.methods, job.block or 1)
 
     def replicate(self, blocks: range, deadline: float) -> dict[str, list[Fit]]:
         """Each method's fits of as many blocks as there is time for, and of at least one."""
@@ -83,7 +90,7 @@ class Fitter:
         if self._lost and (loss := self._lost.get((block, None))):
             failure = loss.cause
         else:
-            self._beacon.show(self._position, block, GENERATE)
+            self._current.show(self._position, block, GENERATE)
             try:
                 data = self._generate(rng)
             except (Exception, SystemExit) as error:
@@ -100,7 +107,7 @@ class Fitter:
 
     def _fit(self, name: str, data: Any, block: int) -> Fit:
         number, call, streams = self._methods[name]
-        self._beacon.show(self._position, block, number)
+        self._current.show(self._position, block, number)
         started = perf_counter()
         try:
             given = {"rng": streams.at(block)} if streams else {}
@@ -158,5 +165,48 @@ class Fitter:
         return fits
 
 
-def _joined(warnings: list[str]) -> str | None:
-    return "; ".join(dict.fromkeys(warnings)) if warnings else None
+def _joined(heard: list[str]) -> str | None:
+    return "; ".join(dict.fromkeys(heard)) if heard else None
+
+
+# The warnings module is shared by all threads, so the first to arrive redirects it and the last to leave restores it.
+_lock = threading.Lock()
+_listeners: dict[int, list[str]] = {}
+_redirection = ExitStack()
+
+
+@contextmanager
+def caught_warnings() -> Iterator[list[str]]:
+    """A list that receives the text of each warning in this thread."""
+    heard: list[str] = []
+    thread = threading.get_ident()
+    with _lock:
+        if not _listeners:
+            _redirect()
+        outer, _listeners[thread] = _listeners.get(thread), heard
+    try:
+        yield heard
+    finally:
+        with _lock:
+            if outer is None:
+                del _listeners[thread]
+            else:
+                _listeners[thread] = outer
+            if not _listeners:
+                _redirection.close()
+
+
+def _redirect() -> None:
+    _redirection.enter_context(warnings.catch_warnings())
+    show = warnings.showwarning
+
+    def listen(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        heard = _listeners.get(threading.get_ident())
+        if heard is None:
+            show(message, category, *where, **more)
+        else:
+            heard.append(f"{category.__name__}: {message}")
+
+    warnings.showwarning = listen
+    warnings.simplefilter("always")  # or a row's text would depend on what its process had seen before
+    warnings.simplefilter("ignore", ResourceWarning)  # these come when the garbage collector runs

@@ -16,7 +16,7 @@ _PLACE = struct.Struct("qqq")  # the positions of the span, the block and the me
 _IMPORTING, _NAMES = _PLACE.size, _PLACE.size + 1  # where a flag is, and where the text starts
 
 
-class Beacon:
+class CurrentCall:
     def __init__(self, path: str | None = None) -> None:
         """Without a file, nobody else can see it."""
         self._memory: mmap.mmap | bytearray = bytearray(SIZE)
@@ -66,10 +66,10 @@ def forget(path: str) -> None:
 def _witness(path: str, note: str | None = None) -> None:
     """Standard input ends when the study's process does. If that ends well, it stops this one first."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    beacon = Beacon(path)
+    current = CurrentCall(path)
     forget(path)
     sys.stdin.buffer.read()
-    if place := beacon.describe():
+    if place := current.describe():
         message = f"The process died while running {place}. With workers= or timeout=, a study goes on past a crash."
         if note is not None:
             with suppress(OSError), open(note, "w", encoding="utf-8") as file:  # noqa: PTH123

@@ -10,12 +10,12 @@ from typing import Any
 import cloudpickle
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.runner.fits import Job
+from simperf_polars.runner.job import Job
 
 _CACHED = type(functools.cache(len))
 
 
-def pack(job: Job) -> bytes:
+def pickled(job: Job) -> bytes:
     buffer = io.BytesIO()
     try:
         _Pickler(buffer).dump(job)
@@ -27,9 +27,9 @@ def pack(job: Job) -> bytes:
 
 
 @functools.lru_cache(maxsize=1)
-def unpack(packed: bytes) -> Job:
+def unpickled(job_bytes: bytes) -> Job:
     try:
-        job: Job = cloudpickle.loads(packed)
+        job: Job = cloudpickle.loads(job_bytes)
     except (ImportError, AttributeError) as error:
         raise SimperfError(f"A worker cannot load the functions: {error}. Install it on every worker.") from None
     return job

@@ -8,15 +8,16 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError, check_count, check_probability, listing
 from simperf_polars.runner.design import Design, Scenario, key_of
-from simperf_polars.runner.pools import check_workers, pool_for
+from simperf_polars.runner.fit import Span
+from simperf_polars.runner.job import job_for
 from simperf_polars.runner.schedule import Scheduler
-from simperf_polars.runner.simulate import Methods, job_for
+from simperf_polars.runner.simulate import Methods
+from simperf_polars.runner.solver.axis import Axis
+from simperf_polars.runner.solver.search import LEAST_REPS, Request, RootSearch, Solution
 from simperf_polars.runner.stopping import Stop
 from simperf_polars.runner.store.memory import Store
 from simperf_polars.runner.store.rows import stacked
-from simperf_polars.runner.task import Span
-from simperf_polars.solver.axis import Axis
-from simperf_polars.solver.search import LEAST_REPS, Answer, Request, Search
+from simperf_polars.runner.workers.pools import check_workers, pool_for
 from simperf_polars.workers import Executor, progress
 
 _POINT, _EVENT = "\0point", "\0event"  # names that no factor or output has
@@ -26,7 +27,7 @@ _REJECTS = pl.col("p") <= 0.05
 class _Problem(NamedTuple):
     scenario: Scenario
     method: str
-    search: Search
+    search: RootSearch
 
 
 def solve(
@@ -78,12 +79,12 @@ def solve(
     axis, others = Axis.of(vary), Design.of(design)
     if axis.name in others.kinds:
         raise SimperfError(f"{axis.name!r} is the factor that varies, so leave it out of the design.")
-    if taken := [name for name in others.kinds if name in Answer._fields]:
+    if taken := [name for name in others.kinds if name in Solution._fields]:
         raise SimperfError(f"A factor cannot be called {listing(taken)}, which is a column of the answer: rename it.")
     job = job_for(generate, methods, [*others.kinds, axis.name], seed, vectorised)
     if not any(axis.name in function.wants for function in (job.generate, *job.methods.values())):
         raise SimperfError(f"vary names {axis.name!r}, but neither generate nor any method takes it.")
-    problems = [_Problem(s, m, Search(axis, target, int(reps))) for s in others.scenarios for m in job.methods]
+    problems = [_Problem(s, m, RootSearch(axis, target, int(reps))) for s in others.scenarios for m in job.methods]
     active, stop = {problem.search: (problem, problem.search.steps()) for problem in problems}, Stop()
     with (
         closing(pool_for(job, workers, executor, None, stop)) as pool,
@@ -158,7 +159,7 @@ def _table(others: Design, problems: Sequence[_Problem], axis: Axis) -> pl.DataF
     types = pl.Int64 if axis.whole else pl.Float64, pl.Float64, pl.Float64, pl.Float64, pl.Int64, pl.String
     answers = pl.DataFrame(
         [(problem.method, *problem.search.answer()) for problem in problems],
-        schema={"method": pl.String, **dict(zip(Answer._fields, types, strict=True))},
+        schema={"method": pl.String, **dict(zip(Solution._fields, types, strict=True))},
         orient="row",
     )
     each = len(problems) // len(others.scenarios)
