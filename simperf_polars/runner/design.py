@@ -16,6 +16,7 @@ from simperf_polars.runner.store.rows import OWN_COLUMNS
 Scenario = dict[str, Any]
 SCENARIO = "\0scenario"  # the column of a scenario's position, which no factor or output can clash with
 _RESERVED = (*OWN_COLUMNS, "rng", "seed", "vectorised")
+_TYPE = "\0type"  # marks what JSON has no type for
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,45 @@ class Design:
     @property
     def orders(self) -> dict[str, list[Any]]:
         return {column.name: column.unique(maintain_order=True).to_list() for column in self.frame}
+
+    @property
+    def exact_levels(self) -> dict[str, list[Any]]:
+        """As JSON, the levels that their column does not hold as they were given: an array, say, or 3 beside 0.5."""
+        found = {}
+        for column in self.frame:
+            pairs = zip(column, (scenario[column.name] for scenario in self.scenarios), strict=True)
+            levels = {cell: _as_json(value) for cell, value in pairs}
+            if changed := [level for cell, level in levels.items() if type(level) is not type(cell)]:
+                found[column.name] = changed
+        return found
+
+
+def as_given(factor: str, cell: Any, exact_levels: Iterable[Any]) -> Any:
+    """The value that the functions were given, from the one that a row holds."""
+    for level in map(_from_json, exact_levels):
+        if cell == (_as_text(factor, level) if isinstance(cell, str) else level):
+            return level
+    return cell
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return {_TYPE: value.dtype.str, "items": _as_json(value.tolist())}
+    if isinstance(value, list | tuple):
+        items = [_as_json(item) for item in value]
+        return items if isinstance(value, list) else {_TYPE: "tuple", "items": items}
+    if isinstance(value, Mapping):
+        return {_TYPE: "dict", "items": [[_as_json(key), _as_json(item)] for key, item in value.items()]}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _from_json(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_from_json(item) for item in value]
+    if not (isinstance(value, dict) and _TYPE in value):
+        return value
+    kind, items = value[_TYPE], _from_json(value["items"])
+    return tuple(items) if kind == "tuple" else dict(items) if kind == "dict" else np.array(items, kind)
 
 
 def _scenarios(design: Any) -> list[Scenario]:
@@ -97,5 +137,8 @@ def _column(name: str, values: list[Any]) -> pl.Series:
         return pl.Series(name, values, pl.Boolean)
     if present and all(isinstance(value, int | float) and not isinstance(value, bool) for value in present):
         return pl.Series(name, values, pl.Int64 if all(isinstance(v, int) for v in present) else pl.Float64)
-    texts = [v if v is None or isinstance(v, str) else json.dumps(_plain(name, v), sort_keys=True) for v in values]
-    return pl.Series(name, texts, pl.String)
+    return pl.Series(name, [_as_text(name, value) for value in values], pl.String)
+
+
+def _as_text(name: str, value: Any) -> str | None:
+    return value if value is None or isinstance(value, str) else json.dumps(_plain(name, value), sort_keys=True)

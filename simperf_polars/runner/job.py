@@ -99,6 +99,7 @@ class Job:
     seed: int
     block: int | None
     timing: bool = False
+    record: Function | None = None
     errstate: Mapping[str, Any] = field(default_factory=np.geterr)
 
     def data(self, scenario: Mapping[str, Any], key: str, block: int) -> Any:

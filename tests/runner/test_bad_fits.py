@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -10,7 +9,6 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from types import SimpleNamespace
 
-import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -19,9 +17,7 @@ from simperf_polars import workers
 from simperf_polars.runner import schedule, stopping
 from simperf_polars.runner.workers import guard
 from simperf_polars.runner.workers.current_call import CurrentCall
-from tests.runner.test_store import has_ended, wait_for
-
-TIMEOUT = 5  # far more than a sound fit needs, even on a machine that stalls
+from tests.runner.helpers import TIMEOUT, check_failures, draw, has_ended, run_uniform, troubled, wait_for
 
 
 @pytest.fixture
@@ -31,41 +27,9 @@ def leaves_no_worker():
     assert set(multiprocessing.active_children()) <= before
 
 
-def draw(rng):
-    return rng.random()
-
-
-def troubled(crashes=(), hangs=()):
-    """Methods of which one fails in these replications. It is a closure, so that a worker need not import pytest."""
-    crashing, hanging = ([sp.replay(draw, rep=rep) for rep in reps] for reps in (crashes, hangs))
-
-    def fragile(x):
-        if x in crashing:
-            os.kill(os.getpid(), signal.SIGSEGV)
-        if x in hanging:
-            re.match(r"(a+)+$", "a" * 60 + "b")  # compiled code, which keeps other threads from running
-        return [{"estimand": "x", "est": x}, {"estimand": "twice", "est": 2 * x}]
-
-    return {"before": lambda x: x, "fragile": fragile, "after": lambda x: -x}
-
-
-def run(methods, **options):
-    return sp.simulate(lambda rng: rng.random(), methods, reps=60, **options).collect()
-
-
-def check_failures(rows, causes):
-    failed = rows.drop_nulls("error")
-    assert failed.select("rep", "method", "estimand").rows() == [
-        (rep, "fragile", estimand) for rep in causes for estimand in ("x", "twice")
-    ]
-    assert all(causes[rep] in error for rep, error in failed.select("rep", "error").rows())
-    sound = ~(pl.col("rep").is_in(list(causes)) & (pl.col("method") == "fragile"))
-    assert_frame_equal(rows.filter(sound), run(troubled()).filter(sound), check_exact=True)
-
-
 @pytest.mark.parametrize("count", [1, 2])
 def test_a_crash_and_a_hang_are_two_failed_fits(count, tmp_path, leaves_no_worker):
-    rows = run(troubled(crashes=[1], hangs=[37]), workers=count, timeout=TIMEOUT, out=tmp_path)
+    rows = run_uniform(troubled(crashes=[1], hangs=[37]), workers=count, timeout=TIMEOUT, out=tmp_path)
     check_failures(rows, {1: "killed by SIGSEGV", 37: f"timed out after {TIMEOUT} s"})
 
 
@@ -85,7 +49,7 @@ def test_a_worker_that_is_killed_once_fails_no_fit(tmp_path):
             os._exit(1)
         return x
 
-    assert_frame_equal(run({"m": unlucky}, timeout=600), run({"m": lambda x: x}))
+    assert_frame_equal(run_uniform({"m": unlucky}, timeout=600), run_uniform({"m": lambda x: x}))
     assert (tmp_path / "killed").exists()
 
 
@@ -121,7 +85,7 @@ def test_imports_do_not_count_towards_the_timeout(tmp_path):
 
         return answer
 
-    assert run(imports, timeout=TIMEOUT)["est"].to_list() == [42] * 60
+    assert run_uniform(imports, timeout=TIMEOUT)["est"].to_list() == [42] * 60
 
 
 def test_the_clock_leaves_out_a_stall_but_not_an_endless_import(monkeypatch):
@@ -165,7 +129,7 @@ def test_a_crash_that_breaks_an_executor():
         ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as executor,
         pytest.warns(sp.SimperfWarning, match="goes on in local workers"),
     ):
-        check_failures(run(troubled(crashes=[20]), executor=executor), {20: "SIGSEGV"})
+        check_failures(run_uniform(troubled(crashes=[20]), executor=executor), {20: "SIGSEGV"})
 
 
 def test_with_no_workers_a_crash_is_named(tmp_path, simperf):
@@ -218,16 +182,16 @@ def test_max_time_saves_what_is_finished(tmp_path, monkeypatch):
         return x
 
     with pytest.warns(sp.SimperfWarning, match="stopped at max_time=600 seconds: 10 of 60 replications are done"):
-        some = run(method, max_time=600, out=tmp_path)
+        some = run_uniform(method, max_time=600, out=tmp_path)
     assert some["est"].to_list() == fits and some.height == 10
     assert_frame_equal(sp.read(tmp_path).collect(), some)
-    assert_frame_equal(run(method, max_time=6000, out=tmp_path), run(method))
+    assert_frame_equal(run_uniform(method, max_time=6000, out=tmp_path), run_uniform(method))
 
 
 @pytest.mark.parametrize("count", [1, 2])
 def test_max_time_interrupts_a_long_fit(count, leaves_no_worker):
     with pytest.warns(sp.SimperfWarning, match="stopped at max_time=1 seconds: 0 of 60"):
-        assert run(lambda x: time.sleep(600), max_time=1, workers=count).is_empty()
+        assert run_uniform(lambda x: time.sleep(600), max_time=1, workers=count).is_empty()
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 

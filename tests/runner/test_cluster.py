@@ -16,9 +16,7 @@ from moto.server import ThreadedMotoServer
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
-from tests.runner import test_bad_fits
-from tests.runner.test_runner import run
-from tests.runner.test_store import wait_for
+from tests.runner.helpers import TIMEOUT, check_failures, run, run_uniform, troubled, wait_for
 from tests.studies import FORMULAS, ROLES, methods_study
 
 # Sockets that Dask and the S3 server leave to the garbage collector.
@@ -133,9 +131,9 @@ def test_an_object_store(client, folder, simperf, monkeypatch, quiet):
 
 
 def test_a_crash_and_a_hang_on_the_cluster(client):
-    methods = test_bad_fits.troubled(crashes=[5], hangs=[9])
-    rows = test_bad_fits.run(methods, executor=client, timeout=test_bad_fits.TIMEOUT)
-    test_bad_fits.check_failures(rows, {5: "SIGSEGV", 9: "timed out"})
+    methods = troubled(crashes=[5], hangs=[9])
+    rows = run_uniform(methods, executor=client, timeout=TIMEOUT)
+    check_failures(rows, {5: "SIGSEGV", 9: "timed out"})
 
 
 def test_workers_that_join_late_are_used(tmp_path):

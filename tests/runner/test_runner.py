@@ -4,7 +4,6 @@ import multiprocessing
 import sys
 import time
 import types
-import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -13,30 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
-
-
-def generate(rng, n, mu=0.0):
-    return rng.normal(mu, 1, n)
-
-
-def mean(x, n):
-    return {"est": x.mean(), "se": x.std(ddof=1) / np.sqrt(n)}
-
-
-def fussy(x, rng):
-    if x[0] > 1:
-        raise ValueError("no convergence")
-    if x[0] < -1:
-        warnings.warn("near the boundary", RuntimeWarning, stacklevel=1)
-    return {"est": np.median(x) if x[1] > 0 else 0, "draw": rng.random(), "fine": x[0] > 0}
-
-
-METHODS = {"mean": mean, "fussy": fussy}
-DESIGN = {"n": [5, 10], "mu": [0, 0.5]}
-
-
-def run(methods=METHODS, design=DESIGN, reps=40, seed=1, **options):
-    return sp.simulate(generate, methods, design, reps=reps, seed=seed, **options).collect()
+from tests.runner.helpers import METHODS, fussy, generate, generate_block, mean, run
 
 
 def test_rows_hold_what_the_methods_give_for_the_replayed_data():
@@ -215,10 +191,6 @@ def test_until_takes_custom_measures():
         rows = run({"mean": mean}, {"n": [5]}, reps=5000, until=measure.mcse() < target)
         earlier = rows.head(round(rows.height / 1.5))
         assert rows.select(measure.mcse()).item() < target <= earlier.select(measure.mcse()).item()
-
-
-def generate_block(rng, reps, n):
-    return rng.normal(0, 1, (reps, n))
 
 
 def test_vectorised_rows_do_not_depend_on_how_many_are_asked_for():
