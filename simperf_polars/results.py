@@ -13,7 +13,7 @@ from simperf_polars.analysis.scoreboard import scoreboard
 from simperf_polars.analysis.standings import Standings
 from simperf_polars.engine.slices import guard_groups
 from simperf_polars.errors import SimperfError, SimperfWarning, require, warn
-from simperf_polars.io.options import Options, ReadArguments
+from simperf_polars.io.options import ReadArguments, ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.io.writer import PathLike, check_target, write_whole
 from simperf_polars.measures.adjustments import Adjust
@@ -29,7 +29,18 @@ from simperf_polars.study.guess import guess
 from simperf_polars.study.labels import Labels
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.source import Source
-from simperf_polars.study.spec import ARGUMENTS, DropBig, Keys, Missing, Role, Roles, Spec, check_arguments
+from simperf_polars.study.spec import (
+    ARGUMENTS,
+    DropBig,
+    Factors,
+    Keys,
+    Missing,
+    Role,
+    Roles,
+    Spec,
+    Truth,
+    check_arguments,
+)
 from simperf_polars.study.study import Study
 from simperf_polars.summary import Summary
 from simperf_polars.workers import Executor
@@ -53,7 +64,8 @@ class Results:
     Args:
         source: Anything that `sp.read` takes.
         estimate: The estimates.
-        true: The true value, or a dict with one for each estimand.
+        true: The true value, or a dict with one for each estimand. Or a frame with some of the keys, `true`, and
+            `true_mcse` if the truth was itself simulated.
         se: The standard errors.
         var: The estimated variances, in place of `se`.
         lower: The lower confidence limits.
@@ -62,7 +74,7 @@ class Results:
         p_value: The p-values.
         method: The column, or columns, that name the method.
         ref: The reference method. By default it is the first in `order`, or else in sort order.
-        by: The columns that name the scenario.
+        by: What names the scenario: columns, selectors or expressions. Bins keep their order.
         rep: The columns that name the replication, by which methods pair.
         level: The intervals' nominal coverage. A list adds the key `level` to each table.
         alpha: The size of the tests. A list adds the key `alpha`.
@@ -77,6 +89,8 @@ class Results:
         alternative: "two-sided", "greater" or "less", for `power`.
         order: For any key, the levels to put first: `{"model": ["Exp", "Cox"]}`.
         labels: What tables and plots call a key, a measure or a level: `{"n": "Size", "model:Exp": "Exponential"}`.
+        filter: An expression, or SQL, for the rows that are the study. The others are not failed fits.
+        cache: A folder that keeps each file's moments, so that only new or changed files are read again.
         **read_options: The options of `sp.read`.
     """
 
@@ -85,7 +99,7 @@ class Results:
         source: Any,
         *,
         estimate: Role = None,
-        true: Role = None,
+        true: Truth = None,
         se: Role = None,
         var: Role = None,
         lower: Role = None,
@@ -94,7 +108,7 @@ class Results:
         p_value: Role = None,
         method: Keys = None,
         ref: Any = None,
-        by: Keys = None,
+        by: Factors = None,
         rep: Keys = None,
         level: float | Sequence[float] = 0.95,
         alpha: float | Sequence[float] = 0.05,
@@ -108,6 +122,8 @@ class Results:
         alternative: Alternative = "two-sided",
         order: Mapping[str, Sequence[Any]] | None = None,
         labels: Labels | None = None,
+        filter: pl.Expr | str | None = None,
+        cache: PathLike | None = None,
         **read_options: Unpack[ReadArguments],
     ) -> None:
         given = locals()
@@ -374,7 +390,7 @@ def guess_roles(source: Any, **read_options: Unpack[ReadArguments]) -> dict[str,
         >>> roles["estimate"], roles["true"], roles["by"]
         ('est', 'delta', ['delta', 'n', 'sd'])
     """
-    table = open_table(source, Options.of(read_options))
+    table = open_table(source, ReadOptions.of(read_options))
     with explained(table):
         return guess(table)
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing, suggestion
+from simperf_polars.errors import SimperfError, argument, listing, suggestion
 from simperf_polars.io.table import Table
 from simperf_polars.measures.usable import is_own
 from simperf_polars.measures.user_expressions import check_numbers
@@ -15,13 +15,13 @@ def as_names(role: str, given: str | Iterable[str] | None) -> tuple[str, ...]:
         return ()
     names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not all(isinstance(name, str) for name in names):
-        raise SimperfError(f"{role} must be a column name or a list of them, not {given!r}.")
+        raise SimperfError(f"{argument(role)} must be a column name or a list of them, not {given!r}.")
     return tuple(dict.fromkeys(names))
 
 
 def role_name(role: str) -> str:
     """As a message gives it."""
-    return f"a column of the measure {role.partition(' of ')[2]}" if is_own(role) else role
+    return f"a column of the measure {role.partition(' of ')[2]}" if is_own(role) else argument(role)
 
 
 def matches(name: str, columns: Collection[str]) -> list[str]:
@@ -32,10 +32,10 @@ def matches(name: str, columns: Collection[str]) -> list[str]:
 def find(role: str, name: str, columns: Collection[str]) -> str:
     found = matches(name, columns)
     if len(found) > 1:
-        raise SimperfError(f"{role}={name!r} could mean {listing(found)}: spell it as in the data.")
+        raise SimperfError(f"{argument(role, name)} could mean {listing(found)}: spell it as in the data.")
     if not found:
         raise SimperfError(
-            f"There is no column {name!r} (given as {role}).{suggestion(name, columns)} "
+            f"There is no column {name!r} (given as {role_name(role)}).{suggestion(name, columns)} "
             f"The columns are {listing(columns)}."
         )
     return found[0]

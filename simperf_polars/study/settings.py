@@ -16,6 +16,7 @@ from simperf_polars.measures.usable import expression, is_own
 from simperf_polars.notes import Note
 from simperf_polars.study.labels import own_name
 from simperf_polars.study.order import as_text
+from simperf_polars.study.spec import ARGUMENTS, Policy, Spec
 from simperf_polars.study.study import Study
 
 Groups = bool | dict[str, list[str | None]]  # all, none, or those whose keys read thus
@@ -47,6 +48,7 @@ class Settings:
     measures: dict[str, dict[str, Any]] = field(default_factory=dict)  # the facts of those outside the catalogue
     shown: list[str] = field(default_factory=list)  # the measures in the order asked for; empty means the frame's
     adjust: list[str] = field(default_factory=list)  # for families of tests, the adjustments
+    arguments: dict[str, Any] = field(default_factory=dict)  # each other argument of the study that was given
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", [n if isinstance(n, Note) else Note.from_data(n) for n in self.notes])
@@ -85,6 +87,7 @@ class Settings:
             order={public[key]: order for key in study.keys if (order := study.shown_first(key, groups[key]))},
             labels=dict(spec.labels),
             measures={measure.name: measure.facts() for measure in measures if measure.name not in CATALOGUE},
+            arguments=_other_arguments(spec),
             **choices,
         )
 
@@ -145,6 +148,14 @@ class Settings:
         return size_of(
             self.facts(measure), self._setting("level"), self._setting("alpha"), self.alternative, has_limits=has_limits
         )
+
+
+def _other_arguments(spec: Spec) -> dict[str, Any]:
+    """Those that bear on the figures, and that have no field of their own in the settings."""
+    has_place = {*Settings.__annotations__, *Policy.__annotations__, *spec.roles, "cache"}
+    given = {name: value for name in ARGUMENTS if name not in has_place and (value := getattr(spec, name)) is not None}
+    plain = {name: str(value) if isinstance(value, pl.Expr) else value for name, value in given.items()}
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in plain.items() if value}
 
 
 def _is_among(frame: pl.DataFrame, groups: Groups) -> pl.Series:

@@ -9,13 +9,14 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError, either, listing
 from simperf_polars.io.faults import UnevenRows
-from simperf_polars.io.options import Options, ReadArguments
+from simperf_polars.io.options import ReadArguments, ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.usable import own_role
 from simperf_polars.notes import Note, warn
 from simperf_polars.study.binding import bind
-from simperf_polars.study.columns import as_names
+from simperf_polars.study.columns import as_names, matches
+from simperf_polars.study.expressions import as_condition, columns_in
 from simperf_polars.study.spec import Spec
 from simperf_polars.study.study import Study
 
@@ -24,12 +25,12 @@ T = TypeVar("T")
 
 class Source:
     def __init__(self, given: Any, spec: Spec, reading: ReadArguments) -> None:
-        keys = [*as_names("estimand", spec.estimand), *spec.by, *spec.method]
-        self._given, self._spec = given, spec
+        self._given, self._spec, self._reading = given, spec, reading
+        self._own: dict[str, Any] = {}  # the columns of the user's measures that the reader has been told of
         self._told: list[Note] = []
         self._study: Study | None = None
         self._answers: dict[Hashable, Any] = {}
-        self._open(Options.of(reading, keys, {**spec.roles, "rep": spec.rep}))
+        self._open()
         # With no result among the roles, the keys may yet come from the patterns of the user's own measures.
         if spec.roles.keys() & {"estimate", "p_value", "lower", "upper"}:
             self._retried(lambda: self.study)
@@ -62,10 +63,16 @@ class Source:
                 columns = listing(self._table.frame.collect_schema())
                 raise SimperfError(f"There is nothing to summarise: {cure}. The columns are {columns}.")
             own = {own_role("quantity", "a fit"): pl.first().is_null()}  # never missing, so only `converged` counts
+        # Some formats hold several tables, and which is read depends on the columns that are wanted.
+        wanted = columns_in(pl.col(c) if isinstance(c, str) else c for r, c in own.items() if r not in self._own)
+        if self._is_files and not all(matches(name, self._table.columns) for name in wanted):
+            self._own |= own
+            self._open()
         return self._bound(own) if own else self.study
 
     def run(self, work: Callable[[Study], T], measures: Sequence[str | Measure] = ()) -> T:
         """Do the work on the study as its files now are."""
+        self._refresh()
         try:
             return self._retried(lambda: work(self.study_for(measures)))
         except pl.exceptions.PolarsError:
@@ -74,7 +81,9 @@ class Source:
 
     def remembered(self, question: Hashable, compute: Callable[[], T]) -> T:
         """The answer that was computed for this question before, if the rows are known to be the same."""
-        if question not in self._answers or not self._table.in_memory:
+        self._refresh()
+        is_settled = self._is_files or self._table.in_memory  # a query or a URL may give other rows each time
+        if question not in self._answers or not is_settled:
             self._answers[question] = compute()
         found: T = self._answers[question]
         return found
@@ -83,10 +92,23 @@ class Source:
         """Warn of what a question found. What was seen as the source was opened has been said already."""
         warn(*(note for note in map(_as_note, notes) if note not in self._told))
 
-    def _open(self, options: Options) -> None:
-        self._options, self._table = options, open_table(self._given, options)
+    def _open(self, *, every_row: bool = False) -> None:
+        spec = self._spec
+        keys = [*as_names("estimand", spec.estimand), *(key for key in spec.by if isinstance(key, str)), *spec.method]
+        options = ReadOptions.of(self._reading, keys, {**spec.roles, **self._own, "rep": spec.rep})
+        condition = None if spec.filter is None else as_condition(spec.filter)
+        self._table = open_table(self._given, replace(options, filter=condition, every_row=every_row))
         self._told += map(_as_note, self._table.notes)
         self._study, self._answers = None, {}
+
+    def _refresh(self) -> None:
+        if self._is_files and self._table.has_changed():
+            self._open()
+
+    @property
+    def _is_files(self) -> bool:
+        """Whether we opened local files ourselves, and so can do it again."""
+        return bool(self._table.paths) and not self.is_query
 
     def _bound(self, own: Mapping[str, Any]) -> Study:
         study = bind(self._table, self._spec, own)
@@ -102,7 +124,7 @@ class Source:
                 if not self._table.sampled:
                     raise
         # A row broke what the sample of a large text file promised. The thorough reader mends it, or names it.
-        self._open(replace(self._options, every_row=True))
+        self._open(every_row=True)
         return self._retried(attempt)
 
 

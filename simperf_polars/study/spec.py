@@ -4,8 +4,10 @@ The flags, the config file and the stored settings derive from it. To add an arg
 in `Roles` below, and write it into the signature of `Results`. A test holds the three together.
 """
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 import polars as pl
@@ -20,6 +22,7 @@ from simperf_polars.errors import (
     suggestion,
 )
 from simperf_polars.io.options import ReadArguments
+from simperf_polars.io.reader import read
 from simperf_polars.measures.inputs import Alternative, Inputs
 from simperf_polars.measures.outliers import RULES, Rule, check_fence
 from simperf_polars.measures.usable import Data
@@ -27,12 +30,14 @@ from simperf_polars.study.columns import as_names
 from simperf_polars.study.labels import Label, Labels, checked_labels
 
 Role = Data | Sequence[str | float] | Mapping[Any, float] | None
+Truth = Role | pl.DataFrame | pl.LazyFrame
 Keys = str | Sequence[str] | None
+Factors = str | pl.Expr | Sequence[str | pl.Expr] | None
 Names = tuple[str, ...]
 Numbers = float | list[float]
 Missing = Literal["measure", "row", "rep"]
 # How a value is typed in a command.
-Spelling = Literal["role", "names", "text", "method", "numbers", "number", "switch", "levels", "pairs"]
+Spelling = Literal["role", "names", "text", "method", "values", "number", "switch", "levels", "pairs"]
 
 
 class Unstated(int):
@@ -102,7 +107,11 @@ def _keys(help: str, aliases: str = "") -> Argument:
 
 
 def _plain(name: str, given: Any) -> Any:
-    """A role's value, with an array as a list and a labelled pandas Series as a dict."""
+    """A role's value, with an array as a list, a labelled pandas Series as a dict, and any table as Polars'."""
+    if isinstance(given, pl.LazyFrame) or hasattr(given, "columns"):
+        if name != "true":
+            raise SimperfError(f"{name} cannot be a table: only true can.")
+        return read(given).collect()
     if hasattr(given, "to_dict") and hasattr(given, "index") and type(given.index).__name__ != "RangeIndex":
         return given.to_dict()
     if hasattr(given, "tolist") and getattr(given, "ndim", 1) <= 1:
@@ -114,6 +123,27 @@ def _one_name(name: str, given: Any) -> str | None:
     if not isinstance(given, str | None):
         raise SimperfError(f"{argument(name)} must be the name of one column, not {given!r}.")
     return given
+
+
+def _factors(name: str, given: Any) -> tuple[str | pl.Expr, ...]:
+    """Names, and expressions that do more than name one column."""
+    items = list(given) if isinstance(given, list | tuple) else [given]
+    if not any(isinstance(item, pl.Expr) for item in items):
+        return as_names(name, given)
+    as_names(name, [item for item in items if not isinstance(item, pl.Expr)])
+    return tuple(i.meta.output_name() if isinstance(i, pl.Expr) and i.meta.is_column() else i for i in items)
+
+
+def _filter(name: str, given: Any) -> pl.Expr | str | None:
+    if not isinstance(given, pl.Expr | str | None):
+        raise SimperfError(f"{name} must be an expression such as pl.col('night') > 3, or SQL, not {given!r}.")
+    return given
+
+
+def _folder(name: str, given: Any) -> Path | None:
+    if given is not None and not (isinstance(given, str | os.PathLike) and str(given)):
+        raise SimperfError(f"{argument(name)} must be the path of a folder, not {given!r}.")
+    return None if given is None else Path(given).expanduser().absolute()
 
 
 def _probabilities(name: str, given: Any) -> float | list[float]:
@@ -183,7 +213,10 @@ class Spec:
     converged: Annotated[Any, _role("False, 0 or missing where a fit failed.")] = None
 
     method: Annotated[Names, _keys("What names the method. Use commas for several.", "methodvar methods model")] = ()
-    by: Annotated[Names, _keys("What names the scenario.", "group_by groups scenario dgm")] = ()
+    by: Annotated[
+        tuple[str | pl.Expr, ...],
+        Argument("What names the scenario.", "COLUMN", "names", _factors, "group_by groups scenario dgm"),
+    ] = ()
     rep: Annotated[
         Names, _keys("What names the replication, by which methods pair.", "id replication repno iteration")
     ] = ()
@@ -196,10 +229,18 @@ class Spec:
         Argument("The reference method; the first in sort order by default.", "LABEL", "method", aliases="reference"),
     ] = None
 
+    filter: Annotated[
+        pl.Expr | str | None,
+        Argument("The rows that are the study, in SQL: 'night > 3'.", "SQL", "text", _filter, "subset where"),
+    ] = None
+    cache: Annotated[
+        Path | None, Argument("A folder that keeps each file's moments between runs.", "FOLDER", "text", _folder)
+    ] = None
+
     level: Annotated[
-        Numbers, Argument("The intervals' nominal coverage, or several.", "NUMBERS", "numbers", _probabilities)
+        Numbers, Argument("The intervals' nominal coverage, or several.", "NUMBERS", "values", _probabilities)
     ] = 0.95
-    alpha: Annotated[Numbers, Argument("The size of the tests, or several.", "NUMBERS", "numbers", _probabilities)] = (
+    alpha: Annotated[Numbers, Argument("The size of the tests, or several.", "NUMBERS", "values", _probabilities)] = (
         0.05
     )
     alternative: Annotated[Alternative, Argument("The test behind power.", "two-sided|greater|less", "text")] = (
@@ -256,7 +297,7 @@ class Roles(ReadArguments, total=False):
     """
 
     estimate: Role
-    true: Role
+    true: Truth
     se: Role
     var: Role
     lower: Role
@@ -266,10 +307,12 @@ class Roles(ReadArguments, total=False):
     null: Role
     converged: str | pl.Expr | Sequence[str] | None
     method: Keys
-    by: Keys
+    by: Factors
     rep: Keys
     estimand: str | None
     ref: Any
+    filter: pl.Expr | str | None
+    cache: str | os.PathLike[str] | None
     level: float | Sequence[float]
     alpha: float | Sequence[float]
     alternative: Alternative

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing
+from simperf_polars.errors import SimperfError, argument, listing
 from simperf_polars.io.table import StudyKeys
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.stage import Stage
@@ -47,7 +47,8 @@ class Study:
     codes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # for a key, the number behind each label
     run_keys: StudyKeys | None = None  # what tells the rows apart, where the source knows
     in_memory: bool | None = None  # None for the user's own query
-    notes: Sequence[str] = ()  # what the user was told as the table was read and bound
+    notes: Sequence[Any] = ()  # what the user was told as the table was read and bound
+    true_mcse: pl.Expr | None = None  # of the keys, where the truth was itself simulated
     methods: pl.DataFrame | None = None  # every method, where `rows` is only a slice of the study
 
     def _named(self, kind: str) -> list[str]:
@@ -146,14 +147,16 @@ class Study:
             return in_order(methods, self.method, self.source_order, natural=False).head(1)
         wanted = tuple(name) if isinstance(name, list | tuple) else (name,)
         if len(wanted) != len(self.method):
-            raise SimperfError(f"{option} needs a value for each of {listing(self.names[k] for k in self.method)}.")
+            raise SimperfError(
+                f"{argument(option)} needs a value for each of {listing(self.names[k] for k in self.method)}."
+            )
         found = methods
         for key, part in zip(self.method, wanted, strict=True):
             level = self.find_level(key, part, found[key].unique(maintain_order=True))
             found = found.filter(pl.col(key).eq_missing(pl.lit(level).first())) if len(level) else found.clear()
         if found.is_empty():
             known = listing(method if len(method) > 1 else method[0] for method in methods.rows())
-            raise SimperfError(f"{option}={name!r} is not one of the methods, which are {known}.")
+            raise SimperfError(f"{argument(option, name)} is not one of the methods, which are {known}.")
         return found
 
     def find_level(self, key: str, wanted: Any, levels: pl.Series) -> pl.Series:
