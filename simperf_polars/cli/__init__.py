@@ -5,12 +5,12 @@ import gc
 import io
 import sys
 import warnings
-from typing import Any
 
 from typer import Typer
 
 from simperf_polars.cli import describe, explain, plot, running, testing  # noqa: F401 - each adds its command
 from simperf_polars.cli.commands import app
+from simperf_polars.cli.status import show_warning
 from simperf_polars.cli.wording import in_flags
 from simperf_polars.errors import SimperfError, SimperfWarning, on_the_command_line
 
@@ -21,7 +21,7 @@ def main() -> None:
     _choose_encoding(sys.stderr, errors="backslashreplace")
     with warnings.catch_warnings(), on_the_command_line():
         warnings.simplefilter("default", SimperfWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = show_warning
         try:
             _with_only(sys.argv[1:2])(prog_name="simperf")
         except SimperfError as error:
@@ -41,7 +41,3 @@ def _choose_encoding(stream: object, errors: str) -> None:
     """A file or a pipe gets UTF-8, where Windows would pick a code page. A console keeps its own."""
     if isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors=errors)
-
-
-def _show_warning(message: Warning | str, *ignored: Any, **also_ignored: Any) -> None:
-    print(f"simperf: warning: {in_flags(str(message))}", file=sys.stderr)

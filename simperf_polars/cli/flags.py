@@ -1,73 +1,50 @@
-"""The flags that describe a study, declared once for every command that reads one."""
+"""The flags that describe a study. They derive from `Spec`, and every command that reads a study has them."""
 
 import functools
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Annotated, Any
 
+import typer
 from typer import Argument, Option
 
-from simperf_polars.cli.own_measures import own_measures
-from simperf_polars.cli.values import Many, number_or_name, pairs, split
-from simperf_polars.errors import is_number
+from simperf_polars.cli.config import Config, OwnMeasures
+from simperf_polars.cli.status import heeds_warnings
+from simperf_polars.cli.values import Many, number_or_name, pairs, split, text, with_flags
+from simperf_polars.errors import SimperfError, argument, is_number
 from simperf_polars.io.options import ReadArguments
+from simperf_polars.io.reader import read
 from simperf_polars.measures.measure import Measure
 from simperf_polars.results import Results
-from simperf_polars.study.spec import DropBig
+from simperf_polars.study.spec import ARGUMENTS, Spec
 
-_ROLES = ("estimate", "true", "se", "var", "lower", "upper", "df", "p_value", "null", "converged")
-
-
-def text(help: str, metavar: str = "COLUMN") -> Any:
-    return Option(help=help, metavar=metavar, show_default=False)
+__all__ = ["Opener", "Reading", "reads_files", "reads_results", "text"]
 
 
-def _numbers_flag(help: str) -> Any:
-    def parsed(given: object) -> float | list[float]:
-        values = [float(value) for value in split([str(given)])]
-        return values[0] if len(values) == 1 else values
+def _study_flag(name: str, default: Any) -> inspect.Parameter:
+    declared, flag = ARGUMENTS[name], f"--{name.replace('_', '-')}"
+    spelling: dict[str, Any] = {"help": declared.help, "metavar": declared.metavar, "show_default": False}
+    hint: Any = Many
+    if declared.spelling == "switch":
+        hint, default = bool, False
+    elif isinstance(default, str | float):
+        hint, spelling["show_default"] = str, True
+    else:
+        hint, default = {"text": str | None, "number": float | None}.get(declared.spelling, Many), None
+    option = Option(*([flag, "--label"] if name == "labels" else [flag]), **spelling)
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[hint, option])
 
-    return Option(help=help, metavar="NUMBERS", parser=parsed)
 
-
-def _study_flags(
-    estimate: Annotated[
-        Many, text("The estimates. For a wide file, a pattern such as 'b_{method}', or a list.")
-    ] = None,
-    true: Annotated[Many, text("The true value; for each estimand, x=1,z=2.", "COLUMN|NUMBER")] = None,
-    se: Annotated[Many, text("The standard errors.")] = None,
-    var: Annotated[Many, text("The estimated variances, in place of --se.")] = None,
-    lower: Annotated[Many, text("The lower confidence limits.")] = None,
-    upper: Annotated[Many, text("The upper confidence limits.")] = None,
-    df: Annotated[Many, text("Degrees of freedom, for t intervals.", "COLUMN|NUMBER")] = None,
-    p_value: Annotated[Many, text("The p-values.")] = None,
-    null: Annotated[Many, text("The null value, for power; 0 by default.", "COLUMN|NUMBER")] = None,
-    method: Annotated[Many, text("What names the method. Repeat it, or use commas, for several.")] = None,
-    by: Annotated[Many, text("What names the scenario.")] = None,
-    rep: Annotated[Many, text("What names the replication, by which methods pair.")] = None,
-    estimand: Annotated[str | None, text("What names the estimand, when there are several.")] = None,
-    converged: Annotated[Many, text("False, 0 or missing where a fit failed.")] = None,
-    ref: Annotated[Many, text("The reference method; the first in sort order by default.", "LABEL")] = None,
-    level: Annotated[Any, _numbers_flag("The intervals' nominal coverage, or several with commas between.")] = 0.95,
-    alpha: Annotated[Any, _numbers_flag("The size of the tests, or several.")] = 0.05,
-    alternative: Annotated[str, Option(help="The test behind power.", metavar="two-sided|greater|less")] = "two-sided",
-    order: Annotated[
-        Many, text("The order of a key's levels: model=Exp,Cox. Repeat it for other keys.", "KEY=LEVELS")
-    ] = None,
-    label: Annotated[
-        Many, text("What to call a key, measure or level: model:Exp=Exponential. Repeat it.", "NAME=TEXT")
-    ] = None,
-    missing: Annotated[str, Option(help="Which rows count.", metavar="measure|row|rep")] = "measure",
-    fallback: Annotated[Many, text("The method whose row replaces a failed fit.", "LABEL")] = None,
-    dropbig: Annotated[bool, Option("--dropbig", help="Leave out extreme rows. Each flag below implies it.")] = False,
+def _other_study_flags(
+    context: typer.Context,
     dropbig_max: Annotated[float | None, text("The limit for estimates; 10 by default.", "NUMBER")] = None,
     dropbig_semax: Annotated[float | None, text("The limit for SEs; 100 by default.", "NUMBER")] = None,
     dropbig_rule: Annotated[str | None, text("How to measure them; iqr by default.", "iqr|sd|ratio")] = None,
     dropbig_within: Annotated[Many, text("Where to judge them; '' is the whole study.")] = None,
-    winsorize: Annotated[
-        float | None, text("Clip estimates at K interquartile ranges past the quartiles.", "K")
-    ] = None,
+    true_file: Annotated[str | None, text("A table of truths: some keys, true, and perhaps true_mcse.", "FILE")] = None,
+    config: Annotated[Path | None, text("A TOML file of the study's arguments. Flags win over it.", "FILE")] = None,
 ) -> None: ...
 
 
@@ -89,6 +66,7 @@ def _reading_flags(
     decimal: Annotated[str | None, text("A text file's decimal mark; detected by default.", ".|,")] = None,
     encoding: Annotated[str | None, text("A text file's encoding; detected by default.", "NAME")] = None,
     missing_values: Annotated[Many, text("More words that mean a missing number.", "WORDS")] = None,
+    names: Annotated[Many, text("The column names of a table with no header.", "NAMES")] = None,
     storage_options: Annotated[Many, text("For Polars, to reach a URL. Repeat it for several.", "KEY=VALUE")] = None,
 ) -> None: ...
 
@@ -101,8 +79,7 @@ class Reading:
     @staticmethod
     def of(files: list[str], **flags: Any) -> "Reading":
         given: Any = {name: value for name, value in flags.items() if value is not None}
-        if "missing_values" in given:
-            given["missing_values"] = split(given["missing_values"])
+        given |= {name: split(given[name]) for name in ("missing_values", "names") if name in given}
         if given.get("separator") in ("tab", r"\t"):
             given["separator"] = "\t"
         if "storage_options" in given:
@@ -114,16 +91,17 @@ class Reading:
 class Opener:
     """Call it to open the `Results`, once the command has checked its own flags."""
 
-    reading: Reading
-    roles: dict[str, Any]
+    files: list[str]
+    config: Config
     own: dict[str, Measure]
 
     def __call__(self) -> Results:
-        return Results(self.reading.files, **self.roles, **self.reading.options)
+        truths: dict[str, Any] = {} if self.config.true_file is None else {"true": read(self.config.true_file)}
+        return Results(self.files, **self.config.for_results() | truths)
 
     def measures(self, flag: Many) -> list[Any]:
-        """Those that --measures names, or the standard set, and the user's own."""
-        named = split(flag or ["standard"])
+        """Those that --measures or the config file names, or the standard set, and the user's own."""
+        named = split(flag) if flag else self.config.measures or ["standard"]
         return [
             *(self.own.get(name, name) for name in named),
             *(m for name, m in self.own.items() if name not in named),
@@ -132,56 +110,76 @@ class Opener:
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the flags for reading, and in their place a first argument that is their `Reading`."""
-    return _with_flags(command, lambda reading: Reading.of(**reading), _reading_flags)
+
+    @functools.wraps(command)
+    def run(reading: dict[str, Any], /, **others: Any) -> None:
+        command(Reading.of(**reading), **others)
+
+    return heeds_warnings(with_flags(run, _flags_of(command)[1:], _flags_of(_reading_flags)))
 
 
 def reads_results(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command all the flags that describe a study, and in their place a first argument that is an `Opener`."""
 
-    def opener(study: dict[str, Any], own: dict[str, Any], reading: dict[str, Any]) -> Opener:
-        return Opener(Reading.of(**reading), _roles(**study), own_measures(**own))
-
-    return _with_flags(command, opener, _study_flags, _own_measure_flags, _reading_flags)
-
-
-def _with_flags(
-    command: Callable[..., None], first: Callable[..., object], *declarations: Callable[..., None]
-) -> Callable[..., None]:
-    groups = [inspect.signature(declaration).parameters for declaration in declarations]
-    _, *own = inspect.signature(command).parameters.values()
-
     @functools.wraps(command)
-    def with_flags(**given: Any) -> None:
-        flags = [{name: given.pop(name) for name in group} for group in groups]
-        command(first(*flags), **given)
+    def run(study: dict[str, Any], own: dict[str, Any], reading: dict[str, Any], /, **others: Any) -> None:
+        context, path = study.pop("context"), study.pop("config")
+        typed = {name for name in (*study, *others) if context.get_parameter_source(name).name == "COMMANDLINE"}
+        stored, read_with = Config.read(path) if path else Config(), Reading.of(**reading)
+        flags = {name: value for name, value in study.items() if name in typed}
+        arguments = _arguments(flags, stored.arguments)
+        config = stored.overridden(
+            Config({**arguments, **read_with.options}, OwnMeasures.of_flags(**own), flags.get("true_file"))
+        )
+        others |= {name: value for name, value in config.defaults.items() if name in others.keys() - typed}
+        command(Opener(read_with.files, config, config.own.build()), **others)
 
-    shared = [parameter for group in groups for parameter in group.values()]
-    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*shared, *own)]
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_flags
+    study = [*(_study_flag(each.name, each.default) for each in fields(Spec)), *_flags_of(_other_study_flags)]
+    groups = (study, _flags_of(_own_measure_flags), _flags_of(_reading_flags))
+    return heeds_warnings(with_flags(run, _flags_of(command)[1:], *groups))
 
 
-def _roles(dropbig: bool, order: Many, label: Many, **flags: Any) -> dict[str, Any]:
-    given = {name: value for name, value in flags.items() if value is not None}
-    for name in {*_ROLES, "method", "by", "rep", "dropbig_within"} & given.keys():
-        given[name] = split(given[name])
-    for role in given.keys() & _ROLES:
-        given[role] = _role(role, given[role])
-    for name in given.keys() & {"ref", "fallback"}:  # one method's label may hold a comma
-        parts = split(given[name]) if len(given[name]) < len(given.get("method", ())) else given[name]
-        given[name] = parts[0] if len(parts) == 1 else parts
-    rule = {name.removeprefix("dropbig_"): given.pop(name) for name in list(given) if name.startswith("dropbig_")}
-    return given | {
-        "dropbig": DropBig(**rule) if dropbig or rule else None,
-        "order": {key: split([levels]) for key, levels in pairs("--order", order or []).items()},
-        "labels": pairs("--label", label or []),
-    }
+def _flags_of(function: Callable[..., None]) -> list[inspect.Parameter]:
+    return list(inspect.signature(function).parameters.values())
+
+
+def _arguments(flags: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `Results` that these flags stand for."""
+    if {"true", "true_file"} <= flags.keys():
+        raise SimperfError("Give --true or --true-file, not both.")
+    method = split(flags["method"]) if "method" in flags else stored.get("method", ())
+    method_keys = 1 if isinstance(method, str) else len(method)
+    given = {name: _value(name, typed, method_keys) for name, typed in flags.items() if name in ARGUMENTS}
+    rule = {name.removeprefix("dropbig_"): typed for name, typed in flags.items() if name.startswith("dropbig_")}
+    if "within" in rule:
+        rule["within"] = split(rule["within"])
+    return given | {"dropbig": rule} if rule or "dropbig" in given else given
+
+
+def _value(name: str, typed: Any, method_keys: int) -> Any:
+    match ARGUMENTS[name].spelling:
+        case "role":
+            return _role(name, split(typed))
+        case "names":
+            return split(typed)
+        case "method":  # one method's label may hold a comma
+            return _one_or_all(split(typed) if len(typed) < method_keys else typed)
+        case "values":
+            return _one_or_all([number_or_name(item) for item in split([typed])])
+        case "levels":
+            return {key: split([levels]) for key, levels in pairs(argument(name), typed).items()}
+        case "pairs":
+            return pairs(argument(name), typed)
+        case _:
+            return typed
 
 
 def _role(role: str, items: list[str]) -> Any:
     by_estimand = {name: number_or_name(value) for name, _, value in (item.rpartition("=") for item in items)}
     if role in ("true", "null") and all(by_estimand) and any(map(is_number, by_estimand.values())):
         return by_estimand
-    values = [item if role in ("estimate", "p_value", "converged") else number_or_name(item) for item in items]
+    return _one_or_all([i if role in ("estimate", "p_value", "converged") else number_or_name(i) for i in items])
+
+
+def _one_or_all(values: list[Any]) -> Any:
     return values[0] if len(values) == 1 else values

@@ -1,12 +1,33 @@
-"""How the text of a flag becomes a list, pairs or numbers."""
+"""How a flag is declared, and how its text becomes a list, pairs or numbers."""
 
 import csv
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from inspect import Parameter, Signature
 from typing import Any
+
+from typer import Option
 
 from simperf_polars.errors import SimperfError
 
 Many = list[str] | None
+
+
+def text(help: str, metavar: str = "COLUMN") -> Any:
+    return Option(help=help, metavar=metavar, show_default=False)
+
+
+def with_flags(run: Callable[..., None], own: Sequence[Parameter], *groups: Sequence[Parameter]) -> Callable[..., None]:
+    """A command with all these flags. `run` gets each group's as a dict, by position, and then its own by name."""
+
+    @functools.wraps(run)
+    def command(**given: Any) -> None:
+        run(*[{flag.name: given.pop(flag.name) for flag in group} for group in groups], **given)
+
+    flags = [flag.replace(kind=Parameter.KEYWORD_ONLY) for group in (*groups, own) for flag in group]
+    command.__signature__ = Signature(flags)  # type: ignore[attr-defined]
+    command.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    return command
 
 
 def split(values: Iterable[str]) -> list[str]:

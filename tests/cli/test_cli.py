@@ -66,7 +66,7 @@ def test_each_command_writes_each_format(command, suffix, simperf, runs):
         ("--level 95", "write 0.95"),
         ("--var se", "not both"),
         ("--ref z", "not one of the methods"),
-        ("--level high", "Invalid value for '--level'"),
+        ("--level high", "--level must lie between 0 and 1, not 'high'"),
         ("--format yaml", "Unknown format"),
     ],
 )

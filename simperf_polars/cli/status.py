@@ -1,0 +1,85 @@
+"""What a pipeline learns from a command beside its output: the warnings, as text or JSON, and the exit status.
+
+The status is 0 for success, 1 when the output was written but a check that was asked for failed, and 2 for bad input.
+"""
+
+import functools
+import inspect
+import json
+import sys
+import warnings
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from simperf_polars.cli.values import Many, split, text, with_flags
+from simperf_polars.cli.wording import in_flags
+from simperf_polars.errors import SimperfWarning, check_choice, counted, listing
+from simperf_polars.io.writer import check_target, write_whole
+from simperf_polars.notes import Note
+
+
+def _flags(
+    strict: Annotated[bool, typer.Option("--strict", help="After the output, exit with 1 if anything warned.")] = False,
+    notes: Annotated[Path | None, text("Write the warnings, with their codes, to this .json file.", "FILE")] = None,
+) -> None: ...
+
+
+def heeds_warnings(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command --strict and --notes."""
+
+    @functools.wraps(command)
+    def run(flags: dict[str, Any], /, **others: Any) -> None:
+        inputs = [Path(name) for name in others.get("files", ())]
+        target = flags["notes"] and check_target(
+            flags["notes"], (".json",), [*inputs, *filter(None, [others.get("output")])]
+        )
+        heard: list[Note] = []
+
+        def hear(message: Warning | str, *ignored: Any, **also_ignored: Any) -> None:
+            note = getattr(message, "note", None) or Note.from_data(str(message))
+            if note not in heard:
+                heard.append(note)
+                show_warning(message)
+
+        status = 0
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", SimperfWarning)
+            warnings.showwarning = hear
+            try:
+                command(**others)
+            except typer.Exit as stop:
+                status = stop.exit_code
+        if target:
+            write_whole(target, json.dumps([note.as_data() for note in heard], ensure_ascii=False).encode())
+        if flags["strict"] and heard:
+            fail(f"--strict: {counted(len(heard), 'warning')}.")
+        if status:
+            raise typer.Exit(status)
+
+    own, ours = (list(inspect.signature(function).parameters.values()) for function in (command, _flags))
+    return with_flags(run, own, ours)
+
+
+def show_warning(message: Warning | str, *ignored: Any, **also_ignored: Any) -> None:
+    print(f"simperf: warning: {in_flags(str(message))}", file=sys.stderr)
+
+
+def failing_on(flag: Many, known: Collection[str]) -> Callable[[Iterable[str]], None]:
+    """Check the words of --fail-on before the work. What is returned exits with 1 if it is given any of them."""
+    words = split(flag or [])
+    for word in words:
+        check_choice("value of --fail-on", word, [*known, "any"])
+
+    def check(found: Iterable[str]) -> None:
+        if met := [word for word in dict.fromkeys(found) if word in words or ("any" in words and word in known)]:
+            fail(f"--fail-on: found {listing(met)}.")
+
+    return check
+
+
+def fail(reason: str) -> None:
+    print(f"simperf: {reason}", file=sys.stderr)
+    raise typer.Exit(1)

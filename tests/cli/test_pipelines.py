@@ -1,0 +1,126 @@
+"""A config file, and what a pipeline reads beside the output: the exit status and the notes."""
+
+import io
+import json
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import simperf_polars as sp
+from tests.studies import ROLES, methods_study
+
+CONFIG = """
+estimate = "est"
+se = "se"
+true = 1
+method = "method"
+by = ["n"]
+rep = "rep"
+level = 0.9
+"""
+
+
+@pytest.fixture
+def job(tmp_path, simperf):
+    """Runs a command on a small study, with more lines in its config file."""
+    methods_study(reps=30).with_columns(high=pl.col("est") > 1).write_parquet(tmp_path / "rows.parquet")
+
+    def run(flags="", lines="", command="summarize", config=CONFIG):
+        (tmp_path / "study.toml").write_text(config + lines, encoding="utf-8")
+        return simperf(command, tmp_path / "rows.parquet", "--config", tmp_path / "study.toml", *flags.split())
+
+    return run
+
+
+def frame_of(outcome):
+    status, out, err = outcome
+    assert status == 0, err
+    return pl.read_csv(io.StringIO(out))
+
+
+def test_a_config_file_holds_the_arguments(job):
+    assert_frame_equal(frame_of(job("--format csv")), sp.summarize(methods_study(reps=30), **ROLES, level=0.9).frame)
+
+
+def test_a_flag_wins_even_at_its_default(job):
+    assert_frame_equal(frame_of(job("--format csv --level 0.95")), sp.summarize(methods_study(reps=30), **ROLES).frame)
+
+
+def test_var_as_a_flag_replaces_se_in_the_file(job):
+    got = frame_of(job("--format csv --var 0.04 --measures modse"))
+    assert got["value"].to_list() == pytest.approx([0.2] * 6)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        'mean = "size=se"\nrate = ["high"]\nquantile = "est=0.5"',
+        'mean = {size = "se"}\nrate = {high = "high"}\nquantile = {est = [0.5]}\nbetter = {size = "lower"}',
+    ],
+)
+def test_a_config_file_holds_measures(job, lines):
+    got = frame_of(job("--format csv", f'measures = ["bias"]\n{lines}')).filter(n=10, method="a")
+    rows = methods_study(reps=30).filter(n=10, method="a")
+    expected = {"size": rows["se"].mean(), "high": (rows["est"] > 1).mean(), "est_q50": rows["est"].median()}
+    assert dict(got.select("measure", "value").rows()) == pytest.approx({"bias": rows["est"].mean() - 1} | expected)
+
+
+def test_a_label_as_a_flag_joins_those_of_the_file(job):
+    lines = 'order = {method = ["c"]}\nlabels = {"method:c" = "Third", "method:a" = "Old"}'
+    heading = job("--measures bias --label method:a=First", lines)[1].splitlines()[0]
+    assert heading.split() == ["n", "Third", "First", "b"]
+
+
+def test_dropbig_is_a_table_whose_entries_flags_override(job, tmp_path):
+    job(f"--dropbig-semax 50 -o {tmp_path}/s.parquet", 'dropbig = {max = 8, rule = "sd"}')
+    rule = sp.Summary.read(tmp_path / "s.parquet").settings["policy"]["dropbig"]
+    assert rule == {"max": 8, "semax": 50, "rule": "sd", "within": None}
+
+
+def test_a_file_of_truths_is_found_beside_the_config_file(job, tmp_path):
+    (tmp_path / "truths.csv").write_text("n,true\n10,0\n20,2\n")
+    got = frame_of(job("--format csv --measures bias", config=CONFIG.replace("true = 1", 'true_file = "truths.csv"')))
+    assert got["value"].round().to_list() == [1, 1, 1, -1, -1, -1]
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ('estimnd = "x"', "Did you mean 'estimand'?"),
+        ("alpha = ", "not valid TOML"),
+        ("dropbig = {semx = 3}", "Did you mean 'semax'?"),
+        ("mean = 3", "mean must be text"),
+        ('true_file = "t.csv"', "not both"),
+        ('mcse = "robst"', "Did you mean 'robust'?"),
+    ],
+)
+def test_a_bad_config_file_is_bad_input(job, lines, words):
+    status, _, err = job(lines=lines)
+    assert (status, words in err) == (2, True), err
+
+
+def test_strict_passes_a_clean_study(job):
+    assert job("--strict")[0] == 0
+
+
+def test_strict_fails_after_the_output_is_written(job, tmp_path):
+    assert job(f"--strict --winsorize 0 -o {tmp_path}/s.csv")[0] == 1
+    assert pl.read_csv(tmp_path / "s.csv")["method"].n_unique() == 3
+
+
+def test_bad_input_keeps_its_own_status_under_strict(job):
+    assert job("--strict --se nothing")[0] == 2
+
+
+def test_notes_are_written_as_json_with_their_codes(job, tmp_path):
+    (tmp_path / "truths.csv").write_text("n,true\n10,1\n")
+    job(f"--true-file {tmp_path}/truths.csv --notes {tmp_path}/notes.json --measures bias")
+    (note,) = json.loads((tmp_path / "notes.json").read_text())
+    assert (note["code"], note["groups"]["keys"]) == ("no_truth", {"n": ["20"]})
+
+
+def test_the_notes_of_a_clean_run_replace_older_ones(job, tmp_path):
+    (tmp_path / "notes.json").write_text('["old"]')
+    job(f"--notes {tmp_path}/notes.json")
+    assert json.loads((tmp_path / "notes.json").read_text()) == []
