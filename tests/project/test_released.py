@@ -1,11 +1,19 @@
-"""What has been released can only be added to: names, signatures, flags and output columns."""
+"""What has been released can only be added to: names, signatures, flags, output columns and figures."""
 
 import json
+
+import pytest
 
 from tests import interface
 from tests.conftest import ROOT
 
-RELEASED = json.loads((ROOT / "tests/stored/interface.json").read_text())
+RELEASES = {path.name: json.loads(path.read_text()) for path in sorted((ROOT / "tests/stored").glob("interface*.json"))}
+FIGURES = RELEASES["interface_2.json"]["figures"]
+
+
+@pytest.fixture(params=RELEASES)
+def released(request):
+    return RELEASES[request.param]
 
 
 def breaks(old, new):
@@ -34,20 +42,27 @@ def test_the_guard_tells_an_addition_from_a_break():
         assert list(breaks(old, new))
 
 
-def test_released_calls_still_fit():
+def test_released_calls_still_fit(released):
     now = interface.signatures()
-    assert RELEASED["signatures"].keys() - now.keys() == set()
-    found = {name: list(breaks(old, now[name])) for name, old in RELEASED["signatures"].items() if old is not None}
+    assert released["signatures"].keys() - now.keys() == set()
+    found = {name: list(breaks(old, now[name])) for name, old in released["signatures"].items() if old is not None}
     assert {name: reasons for name, reasons in found.items() if reasons} == {}
 
 
-def test_released_flags_keep_their_defaults():
+def test_released_flags_keep_their_defaults(released):
     now = interface.flags()
-    for command, flags in RELEASED["flags"].items():
+    for command, flags in released["flags"].items():
         assert {flag: now[command].get(flag, "gone") for flag in flags} == flags, command
 
 
-def test_released_tables_keep_their_columns_and_measures(quiet):
+def test_released_tables_keep_their_columns_and_measures(released, quiet):
     now = interface.frames()
-    assert {name: now[name] for name in RELEASED["frames"]} == RELEASED["frames"]
-    assert set(RELEASED["settings"]) <= set(interface.settings())
+    assert {name: now[name] for name in released["frames"]} == released["frames"]
+    assert set(released["settings"]) <= set(interface.settings())
+
+
+def test_released_figures_are_unchanged(quiet):
+    now = interface.figures()
+    for name, columns in FIGURES.items():
+        for place, column in enumerate(columns):
+            assert now[name][place] == pytest.approx(column, rel=1e-8, abs=1e-10), (name, place)
