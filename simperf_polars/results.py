@@ -22,7 +22,7 @@ from simperf_polars.measures.inputs import Alternative
 from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.statistic import Formula
 from simperf_polars.report import tables
-from simperf_polars.report.levels import Levels, Where
+from simperf_polars.report.levels import Levels, Where, matching
 from simperf_polars.report.naming import measures_in
 from simperf_polars.report.relabel import unused
 from simperf_polars.study.guess import guess
@@ -300,6 +300,30 @@ class Results:
             comparison = self._compared(_to_compare(asked, names, settings), frame, settings)
             contents = Contents(standings, names, leading, self.diagnose(asked), comparison, self._run)
             write_whole(target, page(title, contents).encode())
+
+    def render_methods(
+        self,
+        format: tables.Format = "text",
+        measures: Measures = "standard",
+        mcse: Formula = "standard",
+        *,
+        where: Where = None,
+    ) -> str:
+        """A paper's methods section, under the headings of ADEMP, in "text", "markdown", "latex" or "html".
+
+        It gives the design, the truths, the methods, the failures, the measures with the precision that they reached,
+        and the software. What only the author can write is marked "[Author: ...]". `where` keeps some groups.
+        """
+        from simperf_polars.analysis.conduct import Conduct
+        from simperf_polars.report import methods
+
+        methods.check_format(format)
+        asked = self._with_the_mean(measures)
+        summary = self.summarize(["missing_rate", *asked], mcse)
+        settings = summary._settings
+        frame = summary.frame.filter(matching(summary.frame, settings, where))
+        conduct = self._run(lambda study: Conduct.of(study, frame, settings), asked)
+        return methods.render(methods.methods_section(conduct, frame, settings, measures_in(frame, settings)), format)
 
     # What follows is for the package's own modules, such as the commands.
 

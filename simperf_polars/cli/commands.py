@@ -14,11 +14,12 @@ from simperf_polars._version import __version__
 from simperf_polars.analysis.sample_size import nsim_for, nsim_to_detect
 from simperf_polars.cli.flags import Opener, reads_results, text
 from simperf_polars.cli.output import Format, Output, Target
-from simperf_polars.cli.table_flags import Caption, Columns, Digits, Where, table_options
+from simperf_polars.cli.table_flags import Caption, Columns, Digits, Where, levels, table_options
 from simperf_polars.cli.values import Many, numbers
 from simperf_polars.cli.wording import in_flags
 from simperf_polars.errors import SimperfError, require
-from simperf_polars.report import tables
+from simperf_polars.io.writer import check_target, write_whole
+from simperf_polars.report import export, tables
 from simperf_polars.results import Results
 from simperf_polars.summary import Summary
 
@@ -133,6 +134,29 @@ def report(
     """One HTML page with the answer, a scoreboard, findings, tables, plots and a methods paragraph."""
     opened().report(output, measures=opened.measures(measures), mcse=mcse, mc_level=mc_level, title=title)  # type: ignore[arg-type]
     print(f"Wrote {output}")
+
+
+@app.command()
+@reads_results
+def methods(
+    opened: Opener,
+    measures: Measures = None,
+    mcse: Mcse = "standard",
+    where: Where = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write to a file: .txt .md .tex .html.")
+    ] = None,
+    format: Annotated[str, Option(help="What to print.", metavar="text|markdown|latex|html")] = "text",
+) -> None:
+    """A paper's methods section, under the headings of ADEMP."""
+    results, formats = opened(), {export.suffix_of(name): name for name in ("text", "markdown", "latex", "html")}
+    target = output and check_target(output, formats, results._source.paths)
+    chosen: Any = formats[target.suffix.lower()] if target else format
+    section = results.render_methods(chosen, opened.measures(measures), mcse, where=levels(where))  # type: ignore[arg-type]
+    if target:
+        write_whole(target, f"{section}\n".encode())
+    else:
+        print(section)
 
 
 @app.command()
