@@ -8,8 +8,8 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.runner.design import SCENARIO, Design
 from simperf_polars.runner.fit import SECONDS
 from simperf_polars.runner.job import Job
+from simperf_polars.runner.store.labels import labels_in
 from simperf_polars.runner.store.memory import Store
-from simperf_polars.runner.store.rows import labels_in
 
 _FIRST, _STOP, _ENOUGH = "\0first", "\0stop", "\0enough"  # names that no factor or output has
 

@@ -15,7 +15,8 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.runner.design import Scenario, describe
 from simperf_polars.runner.job import Job, Streams
 from simperf_polars.runner.returned import Row, as_rows, is_library_result, may_have_several_rows
-from simperf_polars.runner.store.rows import OWN_COLUMNS, label_names
+from simperf_polars.runner.store.labels import label_names
+from simperf_polars.runner.store.rows import OWN_COLUMNS
 from simperf_polars.runner.workers.current_call import GENERATE, CurrentCall
 
 SECONDS = "seconds"

@@ -14,9 +14,9 @@ from simperf_polars.runner.job import Job
 from simperf_polars.runner.schedule import Scheduler
 from simperf_polars.runner.stopping import Stop
 from simperf_polars.runner.store.folder import Folder
+from simperf_polars.runner.store.labels import labels_in
 from simperf_polars.runner.store.memory import Store
 from simperf_polars.runner.store.plan import Plan
-from simperf_polars.runner.store.rows import has_labels, labels_in, table_of_run
 from simperf_polars.runner.tally import messages, tally
 from simperf_polars.runner.workers.pools import Pool
 from simperf_polars.workers import Progress, progress
@@ -36,8 +36,7 @@ class Run:
     def complete(self, pool: Pool, stop: Stop, until: pl.Expr | None) -> None:
         """Run what is lacking, and save it whatever happens."""
         total, left = self._counts()
-        if self._folder and (left or not self._plan.path(self._folder.path, self._shard).exists()):
-            self._plan.write(self._folder.path, self._shard)
+        self._store.begin(has_work=left > 0)
         try:
             with progress("replications", total, done=total - left) as update:
                 scheduler = Scheduler(pool, self._job.block or 1, stop, update)
@@ -46,11 +45,9 @@ class Run:
                 )
                 finished = finished and scheduler.run(self._lacking(), self._design.frame, self._store)
         finally:
-            self._store.save()
-            if self._folder and self._plan.stops:
-                self._plan.write(self._folder.path, self._shard)
-        if self._folder and finished:
-            self._folder.settle()
+            self._store.end()
+        if self._folder:
+            self._folder.settle(finished=finished)
         scheduler.warn_of_global_generator()
 
     def _lacking(self, most: int | None = None) -> Iterator[Span]:
@@ -79,7 +76,7 @@ class Run:
                 self._folder.save_failures_too()
             return finished
         if self._folder and self._shard is None:
-            self._plan.path(self._folder.path, None).unlink(missing_ok=True)
+            self._folder.withdraw()
         raise scheduler.every_fit_failed(self._tally(self._collected.unsorted(self._wanted)))
 
     def _run_checkpoints(self, scheduler: Scheduler, until: pl.Expr, update: Progress) -> bool:
@@ -121,11 +118,9 @@ class Run:
         failing = {piece.method for piece in pieces} - self._store.succeeded
         if hopeless := [method for method in methods if method in failing]:
             warn(f"Every fit of {listing(hopeless)} failed: the error column says why.")
-        stored = self._store.rows()
-        labels = labels_in(unsorted, factors, methods) if stored is not None and has_labels(stored, pieces) else {}
+        labels = labels_in(unsorted, factors, methods) if self._store.has_labels() else {}
         orders = self._design.orders | {"method": list(methods)}
-        notes = self._folder.mixed_versions() if self._folder else []
-        return table_of_run(rows, orders, labels, in_memory=not self._folder, notes=notes).remembered()
+        return self._store.table(self._plan, rows, orders, labels).remembered()
 
     def _tally(self, rows: pl.LazyFrame) -> str:
         factors = self._design.frame.columns

@@ -14,6 +14,7 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError, counted, listing, warn
 from simperf_polars.io.options import Options
+from simperf_polars.io.table import Table
 from simperf_polars.io.writer import draft_beside, remove_drafts, write_whole
 from simperf_polars.runner.store import editions, reading
 from simperf_polars.runner.store.fingerprint import Fingerprints
@@ -33,7 +34,7 @@ from simperf_polars.runner.store.parts import (
     what_counts,
 )
 from simperf_polars.runner.store.plan import Plan, read_plans
-from simperf_polars.runner.store.rows import stacked
+from simperf_polars.runner.store.rows import stacked, table_of_run
 from simperf_polars.runner.store.status import missing
 
 _SAVE_SECONDS, _LONGEST_SAVE_SECONDS, _SAVE_BYTES = 3, 300, 16_000_000
@@ -99,8 +100,22 @@ class Folder(Store):
             f"Give rerun={methods!r} to replace them, or use another folder."
         ]
 
-    def mixed_versions(self) -> list[str]:
-        return reading.mixed_versions(self.path, self._found)
+    def table(
+        self, plan: Plan, rows: pl.LazyFrame, orders: Mapping[str, Sequence[Any]], labels: Mapping[str, Sequence[Any]]
+    ) -> Table:
+        return table_of_run(rows, orders, labels, notes=reading.mixed_versions(self.path, self._found))
+
+    def begin(self, *, has_work: bool) -> None:
+        if has_work or not self.plan.path(self.path, self._shard).exists():
+            self.plan.write(self.path, self._shard)
+
+    def end(self) -> None:
+        self.save()
+        if self.plan.stops:
+            self.plan.write(self.path, self._shard)
+
+    def withdraw(self) -> None:
+        self.plan.path(self.path, self._shard).unlink(missing_ok=True)
 
     def add(self, pieces: Iterable[Piece], frames: Iterable[pl.DataFrame]) -> None:
         pieces = list(pieces)
@@ -152,10 +167,10 @@ class Folder(Store):
             return super().rows()
         return reading.scan_counted(self._found, self._study["factors"], Options())
 
-    def settle(self) -> None:
+    def settle(self, *, finished: bool) -> None:
         """After a call has done all its work: finish a rerun if no other shard is awaited, and clear up."""
         self.save()
-        if not any(self._origin.editions.values()):
+        if not (finished and any(self._origin.editions.values())):
             return
         parts, _ = self._list()
         new = self.plan.replaces

@@ -1,13 +1,16 @@
 """Finished replications, in memory."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import polars as pl
 
+from simperf_polars.io.table import Table
 from simperf_polars.runner.store.parts import Piece
-from simperf_polars.runner.store.rows import stacked
+from simperf_polars.runner.store.plan import Plan
+from simperf_polars.runner.store.rows import has_labels, stacked, table_of_run
 
 
 class Store:
@@ -42,6 +45,21 @@ class Store:
 
     def save(self, *, only_if_due: bool = False) -> None:
         """Rows in memory stay there."""
+
+    def begin(self, *, has_work: bool) -> None:
+        """Called before the first fit."""
+
+    def end(self) -> None:
+        """Called after the last fit, however the call ends."""
+
+    def has_labels(self) -> bool:
+        rows = self.rows()
+        return rows is not None and has_labels(rows, (piece for own in self.pieces.values() for piece in own))
+
+    def table(
+        self, plan: Plan, rows: pl.LazyFrame, orders: Mapping[str, Sequence[Any]], labels: Mapping[str, Sequence[Any]]
+    ) -> Table:
+        return table_of_run(rows, orders, labels, in_memory=True)
 
     def rows(self) -> pl.LazyFrame | None:
         if not self.frames:

@@ -30,6 +30,7 @@ class Piece(NamedTuple):
     outputs: list[str]
     failures: int
     clean: bool = False  # known to hold no error and no warning
+    recorded: Sequence[str] = ()  # the columns of `record`, which are not among the outputs
 
     @property
     def succeeded(self) -> bool:

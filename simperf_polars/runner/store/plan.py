@@ -23,17 +23,21 @@ class Plan:
     until: bool = False
     replaces: Mapping[str, str] = field(default_factory=dict)  # the new edition of each method in `rerun`
     stops: dict[str, int] = field(default_factory=dict)  # where `until` ended a scenario
+    fewer: Mapping[str, int] = field(default_factory=dict)  # the methods that are asked for fewer than `reps`
+    exact_levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    script: str | None = None
 
-    def share(self, position: int, shard: int | None = None) -> range:
-        """A shard's replications of one scenario, or all of them."""
-        reps = range(1, self.stops.get(self.scenarios[position], self.reps) + 1)
+    def share(self, position: int, shard: int | None = None, method: str | None = None) -> range:
+        """A shard's replications of one method in one scenario, or all of them. No method means one with `reps`."""
+        asked = self.reps if method is None else self.fewer.get(method, self.reps)
+        reps = range(1, min(self.stops.get(self.scenarios[position], asked), asked) + 1)
         if shard is None or self.shards is None:
             return reps
         turn = (shard - 1 - position) % self.shards  # so that the odd replications do not all fall to one shard
         if self.until:  # which must see all of a scenario's rows
             return reps if turn == 0 else reps[:0]
         size = self.study["vectorised"] or 1
-        blocks = -(-self.reps // size)
+        blocks = -(-asked // size)
         return reps[turn * blocks // self.shards * size : (turn + 1) * blocks // self.shards * size]
 
     @property

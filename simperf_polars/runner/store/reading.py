@@ -14,6 +14,7 @@ from simperf_polars.io.files import MANIFEST, File
 from simperf_polars.io.formats.batch import Batch
 from simperf_polars.io.options import Options
 from simperf_polars.io.table import Table
+from simperf_polars.runner.store.labels import labels_in
 from simperf_polars.runner.store.parts import (
     Counted,
     Part,
@@ -27,7 +28,7 @@ from simperf_polars.runner.store.parts import (
     verify,
     what_counts,
 )
-from simperf_polars.runner.store.rows import OWN_COLUMNS, has_labels, labels_in, stack_rows, stored_values, table_of_run
+from simperf_polars.runner.store.rows import OWN_COLUMNS, has_labels, stack_rows, stored_values, table_of_run
 
 _VERIFIED_BYTES = 200_000_000  # a larger folder is not read twice; `simperf status` verifies any
 
@@ -164,7 +165,7 @@ def _scan(shares: Sequence[Counted], kinds: Mapping[str, str], options: Options)
     runs = [stored_values(p.scenario, kinds) | {"method": p.method, "rep": [p.start, p.stop]} for p in dropped]
     reps = pl.int_ranges(pl.col("rep").list.first(), pl.col("rep").list.last())
     unwanted = pl.LazyFrame(runs, {**keys, "rep": pl.List(pl.Int64)}).with_columns(rep=reps).explode("rep")
-    used = {*kinds, *OWN_COLUMNS, *(name for piece in kept for name in piece.outputs)}
+    used = {*kinds, *OWN_COLUMNS, *(name for piece in kept for name in (*piece.outputs, *piece.recorded))}
     rows = rows.join(unwanted, on=[*keys, "rep"], how="anti", nulls_equal=True, maintain_order="left")
     return rows.drop(pl.selectors.by_name(*(name for name in schema if name not in used)))
 

@@ -45,7 +45,7 @@ def missing(plan: Plan, found: Iterable[Counted]) -> dict[tuple[int, str], list[
         (position, method): runs
         for position, key in enumerate(plan.scenarios)
         for method in plan.methods
-        if (runs := gaps(plan.share(position), held[key, method]))
+        if (runs := gaps(plan.share(position, None, method), held[key, method]))
     }
 
 
@@ -119,7 +119,7 @@ def _advice(plan: Plan, parts: Sequence[Part], current: Mapping[str, str]) -> li
         shards = [
             shard
             for shard in range(1, plan.shards + 1)
-            if any(_overlap(plan.share(position, shard), runs) for (position, _), runs in lacking.items())
+            if any(_overlap(plan.share(position, shard, method), runs) for (position, method), runs in lacking.items())
         ]
         lines.append(f"Shards to submit again, of {plan.shards}, unless they are still running: {_as_ranges(shards)}")
     elif lacking and not pending:
