@@ -12,7 +12,7 @@ import polars as pl
 
 from simperf_polars.analysis import sample_size
 from simperf_polars.analysis.explain import explain
-from simperf_polars.analysis.given import GIVEN, given
+from simperf_polars.analysis.from_frame import GIVEN, from_frame
 from simperf_polars.analysis.summarize import wide_table
 from simperf_polars.errors import SimperfError, require
 from simperf_polars.io import summary_file
@@ -201,7 +201,7 @@ class Summary:
         settings = Settings(
             keys["by"], keys["method"], ref, [], level, alpha, {}, {}, GIVEN, mc_level, estimand=estimand
         )
-        rows, settings = given(rows, settings)
+        rows, settings = from_frame(rows, settings)
         known = {key: list(table.orders[key]) for key in settings.keys if key in table.orders}
         return cls(rows, replace(settings, order=known), table.paths).relabel(labels, order)
 

@@ -1,23 +1,24 @@
 """Power at the cut-off that gives each method the nominal size in the matching null scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.p_values import check_tests, checked, without_levels
-from simperf_polars.analysis.summarize import OUTPUTS, Request
-from simperf_polars.analysis.tables import one_row_each
+from simperf_polars.analysis.familywise import check_tests, checked, without_levels
+from simperf_polars.analysis.summarize import OUTPUTS, Request, one_row_each
 from simperf_polars.engine.across import against_baseline
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.question import Question
-from simperf_polars.errors import SimperfError, check_choice, counted, listing
+from simperf_polars.errors import SimperfError, argument, check_choice, either, listing
 from simperf_polars.measures.inputs import Inputs, is_near
 from simperf_polars.measures.measure import measure
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.statistic import Statistic, rate_of
 from simperf_polars.measures.wald import wald_statistic
+from simperf_polars.notes import Note
+from simperf_polars.notes import analyses as say
 from simperf_polars.study.columns import matches
 from simperf_polars.study.order import labels
 from simperf_polars.study.settings import Settings
@@ -70,22 +71,23 @@ def table(study: Study, where_null: Any) -> tuple[pl.DataFrame, Settings]:
     _check_matches(study, found.groups, wanted, at_null)
     question = Question(Request([adjusted_power], "standard", 0.95).figures)
     groups = against_baseline(study, question, wanted, at_null)
-    doubts = _doubts(study, groups.filter(at_null))
-    settings = Settings.of(study, groups, OUTPUTS, [adjusted_power], notes=[*found.notes, *doubts])
+    notes = _notes(study, groups.filter(at_null), wanted)
+    settings = Settings.of(study, groups, OUTPUTS, [adjusted_power], notes=[*found.notes, *notes])
     return one_row_each(groups, study.table_keys).rename(study.public(OUTPUTS)), settings
 
 
 def _by_key(study: Study, where_null: Any) -> dict[str, Any]:
+    option, example = argument("where_null"), either("{'delta': 0}", "delta=0")
     if not isinstance(where_null, Mapping) or not where_null:
-        raise SimperfError(f"where_null must name the null scenario, such as {{'delta': 0}}, not {where_null!r}.")
+        raise SimperfError(f"{option} must name the null scenario, such as {example}, not {where_null!r}.")
     if not study.by:
-        raise SimperfError("adjusted_power needs by, to tell the null scenario from the others.")
+        raise SimperfError(f"Size-adjusted power needs {argument('by')}, to tell the null scenario from the others.")
     keys, wanted = {study.names[key]: key for key in study.by}, {}
     for given, level in where_null.items():
         name = (matches(str(given), keys) or [given])[0]
-        check_choice("scenario key in where_null", name, keys)
+        check_choice(f"scenario key in {option}", name, keys)
         if isinstance(level, list | tuple | set):
-            raise SimperfError(f"where_null has several levels for {name!r}, but a cut-off needs one null scenario.")
+            raise SimperfError(f"{option} has several levels for {name!r}, but a cut-off needs one null scenario.")
         wanted[keys[name]] = level
     return wanted
 
@@ -96,7 +98,8 @@ def _is_level(study: Study, key: str, wanted: Any, groups: pl.DataFrame) -> pl.E
     found = study.find_level(key, wanted, levels)
     if levels.dtype.is_float():
         number = pl.lit(str(wanted)).cast(pl.Float64, strict=False)
-        near = pl.select(is_near(pl.lit(levels).cast(pl.Float64), number)).to_series()
+        numbers = pl.lit(levels).cast(pl.Float64)
+        near = pl.select(is_near(numbers, number, spread=numbers.max() - numbers.min())).to_series()
         found = pl.concat([found, levels.filter(near)])
     if found.is_empty():
         raise SimperfError(
@@ -112,7 +115,7 @@ def _check_matches(study: Study, groups: pl.DataFrame, wanted: Mapping[str, Any]
     if (unmatched := groups.filter(nulls == 0)).height:
         raise SimperfError(
             f"No null scenario matches {study.place(unmatched.head(1))}: it would have {asked}, and be the same in "
-            "every other key. If another key changes along with those, give its null level in where_null too."
+            f"every other key. If another changes with those, give its null level in {argument('where_null')} too."
         )
     if (several := groups.filter(nulls > 1, at_null)).height:
         raise SimperfError(
@@ -121,20 +124,20 @@ def _check_matches(study: Study, groups: pl.DataFrame, wanted: Mapping[str, Any]
         )
 
 
-def _doubts(study: Study, nulls: pl.DataFrame) -> list[str]:
+def _notes(study: Study, nulls: pl.DataFrame, null_keys: Collection[str]) -> list[Note]:
     size = pl.col("measures").struct.field("adjusted_power").struct.field("value")
     alpha = pl.col("alpha") if "alpha" in nulls else study.alpha
-    problems = [
-        (size.is_null(), "there are too few usable replications for a cut-off, which takes at least 1/alpha - 1"),
-        (size > _MOST_SIZE * alpha, "so many tests tie at the cut-off that the size stays above alpha"),
-        (
-            ~pl.col("null_true") | pl.col("far_side"),
-            "the truth is not the null value, so check where_null, true and null",
-        ),
-    ]
+    problems = {
+        say.no_cut_off: size.is_null(),
+        say.ties_at_cut_off: size > _MOST_SIZE * alpha,
+        say.false_null_scenario: ~pl.col("null_true") | pl.col("far_side"),
+    }
     return [
-        f"In {counted(found.n_unique(study.keys), 'group')} of the null scenarios, first where "
-        f"{study.place(found.head(1))}, {problem}."
-        for applies, problem in problems
+        kind(
+            groups=study.concerned(
+                found.unique(study.keys).drop(*null_keys, *study.setting_keys).with_columns(groups=1), "groups"
+            )
+        )
+        for kind, applies in problems.items()
         if (found := nulls.filter(applies)).height
     ]

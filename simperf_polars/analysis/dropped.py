@@ -4,11 +4,23 @@ from dataclasses import replace
 
 import polars as pl
 
-from simperf_polars.analysis.replications import check_keys
+from simperf_polars.engine.question import Question
 from simperf_polars.engine.rows import after_policies
+from simperf_polars.engine.run import answer
 from simperf_polars.engine.screening import REASON
+from simperf_polars.notes import Note, warn
 from simperf_polars.study.columns import without_clashes
+from simperf_polars.study.spec import Policy
 from simperf_polars.study.study import Study
+
+
+def check_keys(study: Study) -> None:
+    """For what lists or draws the rows: warns of repeated ids and pooled keys, and of nothing about the values."""
+    selection = {key: study.selection[key] for key in study.names} | {"estimate": pl.lit(0.0)}
+    rows = study.original.select(**selection)
+    keys_only = replace(study, selection=selection, rows=rows, constants={}, policy=Policy())
+    found = answer(keys_only, Question(lambda x: {"size": x.size()}))
+    warn(*(note if isinstance(note, Note) else Note.from_data(note) for note in found.notes if note not in study.notes))
 
 
 def dropped(study: Study) -> pl.DataFrame:

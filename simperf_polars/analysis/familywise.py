@@ -7,20 +7,22 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.nulls import null_holds
-from simperf_polars.analysis.p_values import check_tests, checked, without_levels
-from simperf_polars.analysis.summarize import OUTPUTS, Request
-from simperf_polars.analysis.tables import one_row_each
+from simperf_polars.analysis.summarize import OUTPUTS, Request, one_row_each
+from simperf_polars.analysis.truth import null_figures, null_holds
 from simperf_polars.engine.across import without_keys
 from simperf_polars.engine.families import FAMILY, MEMBERS, over_families
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.planner import GROUP
-from simperf_polars.errors import SimperfError, check_choice
+from simperf_polars.engine.question import Question
+from simperf_polars.engine.run import Answer, answer
+from simperf_polars.errors import SimperfError, argument, check_choice
 from simperf_polars.measures.adjustments import ADJUSTMENTS
 from simperf_polars.measures.families import FALSE_NULLS, MEASURES, RIGHT, WRONG
 from simperf_polars.measures.measure import check_needs
 from simperf_polars.measures.stage import Stage
 from simperf_polars.measures.wald import wald_p_value
+from simperf_polars.notes import Note
+from simperf_polars.notes import analyses as say
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.spec import as_list
 from simperf_polars.study.study import Study
@@ -51,27 +53,48 @@ def familywise(study: Study, adjust: Any) -> tuple[pl.DataFrame, Settings]:
     found = over_families(study, partial(_counts, study, rules), partial(_figures, rules))
     assert study.estimand is not None
     by_estimand, pooled = checked(study), without_keys(study, [study.estimand])
-    doubts = _left_out(pooled, found) + _doubts_about_members(pooled, study.estimand, by_estimand.groups)
+    own = _left_out(pooled, found) + _notes_on_members(pooled, study.estimand, by_estimand.groups)
 
     groups = pl.concat(
         found.select(
-            *pooled.keys, pl.lit(rule.adjust).alias(_ADJUST), alpha=rule.alpha, measures=rule.column("figures")
+            *pooled.keys,
+            pl.lit(rule.adjust).alias(_ADJUST),
+            alpha=rule.alpha,
+            size="families",
+            measures=rule.column("figures"),
         )
         for rule in rules
     )
     if is_list:
         names = {**pooled.names, **pooled.public([*OUTPUTS, "adjust"]), _ADJUST: "adjust"}
         pooled = replace(pooled, names=names, order={**pooled.order, _ADJUST: adjustments})
-    groups, notes = pooled.sorted(groups), [*by_estimand.notes, *doubts]
+    groups, notes = pooled.sorted(groups), [*by_estimand.notes, *own]
     shown = [measure.name for measure in MEASURES]
     settings = Settings.of(pooled, groups, OUTPUTS, MEASURES, notes=notes, shown=shown, adjust=adjustments)
     return one_row_each(groups, pooled.table_keys).rename(pooled.public(OUTPUTS)), settings
 
 
+def check_tests(question: str, study: Study) -> None:
+    if not {"p_value", "se", "var"} & study.roles:
+        p_value, estimate, se, var = map(argument, ("p_value", "estimate", "se", "var"))
+        raise SimperfError(f"{question} needs {p_value}, or else {estimate} with {se} or {var} for a Wald test.")
+
+
+def without_levels(study: Study) -> Study:
+    """A list of levels is for intervals, and would only repeat each figure of a test."""
+    return replace(study, spec=replace(study.spec, level=study.level))
+
+
+def checked(study: Study) -> Answer:
+    """Each group, and whether its null is true, after the checks that a summary makes."""
+    one_alpha = replace(study, spec=replace(study.spec, level=study.level, alpha=study.alpha))
+    return answer(one_alpha, Question(lambda x: null_figures(x) | {"fits": x.main.count()}))
+
+
 def _adjustments(given: Iterable[Any]) -> list[str]:
     names = ["none" if name is None else name for name in given]
     if not names:
-        raise SimperfError("adjust is empty: name an adjustment, such as 'holm', or leave it out.")
+        raise SimperfError(f"{argument('adjust')} is empty: name an adjustment, such as 'holm', or leave it out.")
     for name in names:
         check_choice("adjustment", name, ADJUSTMENTS)
     return list(dict.fromkeys(names))
@@ -107,34 +130,21 @@ def _figures(rules: Sequence[_Rule], stage: Stage) -> dict[str, pl.Expr]:
     return figures
 
 
-def _left_out(study: Study, groups: pl.DataFrame) -> list[str]:
-    groups = study.sorted(groups).with_columns(lost=pl.col("families") - pl.col("complete"))
-    if not (lost := groups["lost"].sum()):
-        return []
-    worst = groups.sort("lost", descending=True, maintain_order=True).head(1)
-    where = f" The most in one group is {worst['lost'].item():,}, where {study.place(worst)}." if study.keys else ""
-    return [
-        f"{lost:,} of {groups['families'].sum():,} families of tests {'was' if lost == 1 else 'were'} left out, for "
-        f"lack of a row, a usable p-value or a truth for some estimand.{where}"
-    ]
+def _left_out(study: Study, groups: pl.DataFrame) -> list[Note]:
+    groups = groups.with_columns(lost=pl.col("families") - pl.col("complete")).filter(pl.col("lost") > 0)
+    return [say.incomplete_families(groups=study.concerned(groups, "lost"))] if groups.height else []
 
 
-def _doubts_about_members(pooled: Study, estimand: str, groups: pl.DataFrame) -> list[str]:
+def _notes_on_members(pooled: Study, estimand: str, groups: pl.DataFrame) -> list[Note]:
     """`groups` has a row for each estimand of each scenario and method."""
-    doubts = []
+    notes = []
     for key in pooled.by:
         others = [other for other in pooled.keys if other != key]
         varies = (pl.col(key).n_unique().over(others or pl.lit(0)) > 1).any()
         if groups.select(varies).item() and groups.n_unique([estimand, *others]) == groups.height:
-            doubts.append(
-                f"The levels of {pooled.names[key]!r} share no estimand, so each has families of its own. If that "
-                "column describes the estimands, as their truth does, take it out of by."
-            )
+            notes.append(say.key_splits_families(key=pooled.names[key]))
     in_family = pl.len().over(pooled.keys or pl.lit(0))
     in_scenario = pl.col(estimand).n_unique().over(pooled.by or pl.lit(0))
-    if (short := pooled.sorted(groups.filter(in_family < in_scenario))).height:
-        doubts.append(
-            f"Where {pooled.place(short.head(1))}, the method lacks an estimand that another has, so its families "
-            "are smaller and its figures are not comparable."
-        )
-    return doubts
+    if (short := groups.filter(in_family < in_scenario)).height:
+        notes.append(say.smaller_families(groups=pooled.concerned(short.select(pooled.keys).unique())))
+    return notes

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from simperf_polars.analysis.replications import check_keys
+from simperf_polars.analysis.dropped import check_keys
 from simperf_polars.engine.in_memory import InMemory
 from simperf_polars.engine.inputs import REF
 from simperf_polars.engine.planner import GROUP

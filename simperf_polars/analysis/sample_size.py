@@ -6,18 +6,21 @@ from statistics import NormalDist
 
 import polars as pl
 
+from simperf_polars.analysis.keys import group_ids
 from simperf_polars.errors import (
     SimperfError,
+    argument,
     check_choice,
     check_finite,
     check_positive,
     check_probability,
-    counted,
-    warn,
+    either,
 )
 from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.critical import normal_critical
-from simperf_polars.measures.inputs import NEAR_ZERO
+from simperf_polars.measures.inputs import is_near
+from simperf_polars.notes import warn
+from simperf_polars.notes.analyses import pilot_without_events, pilot_without_failures
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.settings import Settings
 
@@ -60,14 +63,14 @@ def nsim_for(
         check_probability("rate", rate)
         return _round_up(rate * (1 - rate) / mcse**2)
     if empse is None:
-        raise SimperfError(f"Planning for {measure} needs empse, the expected SD of the estimates.")
+        raise SimperfError(f"Planning for {measure} needs {argument('empse')}, the expected SD of the estimates.")
     _check_size("empse", empse)
     for_bias = (empse / mcse) ** 2
     if measure == "rel_bias":
         if true is not None:
             check_finite("true", true)
-        if true is None or abs(true) <= NEAR_ZERO:
-            raise SimperfError("Planning for rel_bias needs true, the true value, and it must not be 0.")
+        if true is None or pl.select(is_near(pl.lit(float(true)), pl.lit(0.0), pl.lit(empse))).item():
+            raise SimperfError(f"Planning for rel_bias needs {argument('true')}, the true value, and it must not be 0.")
         return _round_up(for_bias / true**2)
     for_mse = for_bias * (2 * empse**2 + 4 * bias**2)
     for_rmse = for_mse / (4 * (empse**2 + bias**2))
@@ -82,32 +85,43 @@ def nsim_to_detect(*, bias: float, empse: float, alpha: float = 0.05, power: flo
     check_probability("alpha", alpha)
     check_probability("power", power)
     if power <= alpha:
-        raise SimperfError(f"power must be above alpha={alpha!r}, which a test reaches with no replications at all.")
+        raise SimperfError(
+            f"{argument('power')} must be above {argument('alpha', alpha)}, which needs no replications."
+        )
     return _round_up(((normal_critical(alpha) + NormalDist().inv_cdf(power)) * empse / bias) ** 2)
 
 
 def nsim_needed(summary: pl.DataFrame, settings: Settings, targets: Mapping[str, float]) -> pl.DataFrame:
     if not targets:
-        raise SimperfError("Give a target MCSE for at least one measure, such as bias=0.002.")
+        raise SimperfError(f"Give a target MCSE for at least one measure, such as {either('', '--target ')}bias=0.002.")
     for name, target in targets.items():
         check_choice("measure in this summary", name, summary["measure"].unique(maintain_order=True).to_list())
         _check_size(f"The target MCSE for {name}", target)
     keys, rates = settings.keys, [name for name in targets if settings.facts(name).unit == "rate"]
     outputs = ("measure", "nsim", "mcse", "target", "nsim_needed")
-    rows = summary.filter(pl.col("measure").is_in(list(targets)))
-    rows = rows.rename(dict(zip(keys, without_clashes(outputs, keys), strict=True)))
+    wanted = summary["measure"].is_in(list(targets))
+    run = pl.lit(_replications_run(summary, settings).filter(wanted))
+    rows = summary.filter(wanted).rename(dict(zip(keys, without_clashes(outputs, keys), strict=True)))
     # A rate of exactly 0 or 1 has an MCSE of 0 by luck, which would claim that no replications are needed.
     blind = pl.col("measure").is_in(rates) & (pl.col("mcse") == 0)
     if count := rows.filter(blind, pl.col("value").is_in([0.0, 1.0])).height:
-        warn(
-            f"The pilot has {counted(count, 'rate')} of exactly 0 or 1, which cannot guide a plan: use nsim_for there."
-        )
-    needed = (pl.col("nsim") * (pl.col("mcse") / pl.col("target")) ** 2 * _SHAVE).ceil().cast(pl.Int64)
+        warn(pilot_without_events(rates=count))
+    needed = (run * (pl.col("mcse") / pl.col("target")) ** 2 * _SHAVE).ceil().cast(pl.Int64)
     return (
         rows.with_columns(target=pl.col("measure").replace_strict({k: float(v) for k, v in targets.items()}))
         .with_columns(nsim_needed=pl.when(~blind).then(needed))
         .select(pl.nth(range(len(keys))), *outputs)
     )
+
+
+def _replications_run(summary: pl.DataFrame, settings: Settings) -> pl.Series:
+    """For each row, the replications behind it, the failed ones included. Those will fail in the next run too."""
+    if settings.sizes is not None:
+        return settings.replications(summary)
+    counts = summary.select("measure", "nsim").with_columns(group=group_ids(summary, settings.keys))
+    if "missing_rate" not in counts["measure"]:
+        warn(pilot_without_failures())
+    return counts.select(pl.max("nsim").over("group")).to_series()
 
 
 def _check_size(name: str, value: float) -> None:

@@ -10,8 +10,7 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.analysis import summarize
-from simperf_polars.analysis.compare import compare
-from simperf_polars.analysis.compare.verdicts import is_clearly_short
+from simperf_polars.analysis.compare import compare, is_clearly_short
 from simperf_polars.analysis.contests import PAIRED, Pairing, contests
 from simperf_polars.analysis.keys import group_ids, nameless, strata, without_settings
 from simperf_polars.analysis.soundness import BOUND, sides, study_bound

@@ -7,9 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.nulls import doubts_about_null, null_figures, null_settings
-from simperf_polars.analysis.reference import doubts_about_reference
-from simperf_polars.analysis.tables import one_row_each
+from simperf_polars.analysis.pairing import reference_notes
+from simperf_polars.analysis.truth import truth_figures, truth_notes, truth_settings
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.question import Question
 from simperf_polars.engine.run import Answer, answer, lazy_answer
@@ -48,8 +47,7 @@ class Request:
 
     def figures(self, x: StudyInputs) -> dict[str, pl.Expr]:
         figures = {"measures": pl.struct(self._row(measure, x).alias(measure.name) for measure in self.measures)}
-        if any(measure.is_test for measure in self.measures):
-            figures |= null_figures(x)
+        figures |= {"size": x.size(), **truth_figures(x, self.measures)}
         normal_pairs = any(measure.is_paired and measure.assumes_normal for measure in self.measures)
         if normal_pairs and x.paired and self.formula in ("standard", "simhelpers"):
             shared = x.estimate.alongside(x.ref).count()
@@ -64,7 +62,7 @@ class Request:
 
 
 def table(study: Study, asked: Request, executor: Any = None) -> tuple[pl.DataFrame, Settings]:
-    return _finished(study, asked, answer(study, _question(study, asked), executor))
+    return finished(study, asked, answer(study, question(study, asked), executor))
 
 
 def lazy_table(study: Study, asked: Request, warn: Callable[[Sequence[Note]], None]) -> pl.LazyFrame:
@@ -73,30 +71,30 @@ def lazy_table(study: Study, asked: Request, warn: Callable[[Sequence[Note]], No
     schema = pl.Schema({names.get(key, key): types.get(key, pl.Float64) for key in study.table_keys} | _TYPES)
 
     def finish(found: Answer) -> pl.DataFrame:
-        frame, settings = _finished(study, asked, found)
+        frame, settings = finished(study, asked, found)
         warn(settings.notes)
         return frame
 
-    return lazy_answer(study, _question(study, asked), finish, schema)
+    return lazy_answer(study, question(study, asked), finish, schema)
 
 
-def _question(study: Study, asked: Request) -> Question:
+def question(study: Study, asked: Request) -> Question:
     pairs = any(measure.is_paired for measure in asked.measures)
     return Question(asked.figures, partial(_doubts, study, asked), uses_reference=pairs)
 
 
-def _finished(study: Study, asked: Request, found: Answer) -> tuple[pl.DataFrame, Settings]:
+def finished(study: Study, asked: Request, found: Answer) -> tuple[pl.DataFrame, Settings]:
     groups, names = found.groups, study.public(OUTPUTS)
     choices = {"mcse": asked.formula, "mc_level": asked.mc_level, "shown": list(asked.shown)}
-    choices |= null_settings(study, groups, names)
+    choices |= truth_settings(study, groups, names)
     settings = Settings.of(study, groups, OUTPUTS, asked.measures, notes=found.notes, **choices)
     return one_row_each(groups, study.table_keys).rename(names), settings
 
 
-def _doubts(study: Study, asked: Request, groups: pl.DataFrame) -> list[str]:
-    doubts = []
+def _doubts(study: Study, asked: Request, groups: pl.DataFrame) -> list[Any]:
+    doubts: list[Any] = []
     if paired := [measure.name for measure in asked.measures if measure.is_paired]:
-        doubts += doubts_about_reference(study, groups)
+        doubts += reference_notes(study, groups)
         if not study.rep:
             doubts.append(f"With no rep, methods cannot be paired, so there is no MCSE for {listing(paired)}.")
     # Methods that share no replication at all are independent, which the formula allows for.
@@ -106,8 +104,24 @@ def _doubts(study: Study, asked: Request, groups: pl.DataFrame) -> list[str]:
             f"Up to {most:.1%} of the replications are not shared between a method and the reference. The standard "
             "MCSE of rel_precision assumes that fits fail at random, and can be far too small: use mcse='robust'."
         )
-    doubts += doubts_about_null(study, groups)
+    doubts += truth_notes(study, groups)
     return doubts
+
+
+def one_row_each(groups: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """From a row for each group to a row for each group and measure.
+
+    The column `measures` is a struct with a field for each measure, which is a struct of that measure's figures.
+    """
+    measures = groups["measures"].struct.unnest()
+    row = pl.int_range(groups.height * measures.width, dtype=pl.UInt32)
+    group, measure = row // measures.width, row % measures.width
+    figures = pl.concat(column.struct.unnest() for column in measures)
+    return pl.select(
+        *(pl.lit(groups[key]).gather(group) for key in keys),
+        pl.lit(pl.Series("measure", measures.columns)).gather(measure),
+        *(pl.lit(figure).gather(measure * groups.height + group) for figure in figures),
+    )
 
 
 def wide_table(long: pl.DataFrame, keys: list[str]) -> pl.DataFrame:

@@ -46,7 +46,7 @@ def median(x: Inputs) -> Statistic:
     return median_of(x.estimate)
 
 
-@measure("Empirical variance", "estimate", better="lower", only_spread=True)
+@measure("Empirical variance", "estimate", better="lower", only_spread=True, needs_fixed_truth=True)
 def variance(x: Inputs) -> Statistic:
     t = x.estimate
     return function_of_moments(t, smooth.var(t), lambda: ((central.fourth(t) - t.var() ** 2) / t.count()).sqrt())
@@ -58,6 +58,7 @@ def variance(x: Inputs) -> Statistic:
     set="core",
     better="lower",
     only_spread=True,
+    needs_fixed_truth=True,
     assumes_normal=True,
     compared="always",
     plotted=True,

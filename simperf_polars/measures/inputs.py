@@ -1,7 +1,8 @@
 """The per-row quantities that measures are written in."""
 
+import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, get_args
 
 import polars as pl
@@ -16,12 +17,15 @@ from simperf_polars.measures.usable import Columns, expression, is_own, limits, 
 Alternative = Literal["two-sided", "less", "greater"]
 
 # A grid's 0 is often 5.6e-17, and a file may hold 0.1 in single precision.
-NEAR_ZERO, _NEAR_IN_PROPORTION = 1e-12, 1e-7
+_NEAR_ZERO, _NEAR_IN_PROPORTION = 1e-12, 1e-7
+_UNSEEN = 1e-3  # of an SE
 
 
-def is_near(true: pl.Expr, null: pl.Expr) -> pl.Expr:
-    reach = null.abs() * _NEAR_IN_PROPORTION + NEAR_ZERO
-    return true.is_between(null - reach, null + reach)
+def is_near(value: pl.Expr, other: pl.Expr, spread: pl.Expr | None = None) -> pl.Expr:
+    """Whether two numbers differ only by rounding. A positive `spread`, such as an SE, must also dwarf their gap."""
+    gap = (value - other).abs()
+    rounded = gap <= other.abs() * _NEAR_IN_PROPORTION + _NEAR_ZERO
+    return rounded if spread is None else rounded & ((gap < _UNSEEN * spread) | (spread <= 0)).fill_null(True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +75,7 @@ class Inputs:
     @cached_property
     def scale(self) -> Sample:
         """The truth, as the divisor of a relative measure."""
-        return self.true.map(lambda true: true * (true.abs() > NEAR_ZERO))
+        return self.true.map(lambda true: true * ~is_near(true, pl.lit(0.0), self._spread))
 
     @cached_property
     def null(self) -> Sample:
@@ -80,7 +84,17 @@ class Inputs:
     @cached_property
     def at_null(self) -> Sample:
         """For each fit, whether the null is true."""
-        return self.true.alongside(self.main).combine(is_near, self.null)
+        return self.true.alongside(self.main).combine(partial(is_near, spread=self._spread), self.null)
+
+    @cached_property
+    def _spread(self) -> pl.Expr | None:
+        """The row's own SE, or else the width of its limits, which tells rounding from an effect at any scale."""
+        given = {role: expression(column) for role, column in self.columns.items()}
+        se = given["var"].sqrt() if "var" in given else given.get("se")
+        if not {"lower", "upper"} <= given.keys():
+            return se
+        width = given["upper"] - given["lower"]
+        return width if se is None else pl.when(se.is_between(0, math.inf, "none")).then(se).otherwise(width)
 
     @cached_property
     def ref(self) -> Sample:

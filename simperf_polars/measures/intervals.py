@@ -27,7 +27,15 @@ def miss_above(x: Inputs) -> Statistic:
     return rate_of(x.interval().falls_above(x.true) > 0.0)
 
 
-@measure("Bias-eliminated coverage", "estimate", "interval", set="standard", unit="rate", target="level")
+@measure(
+    "Bias-eliminated coverage",
+    "estimate",
+    "interval",
+    set="standard",
+    unit="rate",
+    target="level",
+    needs_fixed_truth=True,
+)
 def be_coverage(x: Inputs) -> Statistic:
     """The standard MCSE takes the mean estimate as known, which is wrong when intervals miss mostly on one side."""
     interval = x.interval()

@@ -42,6 +42,7 @@ class Facts:
     is_quantile: bool = False  # its MCSE comes from order statistics
     only_spread: bool = False  # blind to where the estimates lie, so alone it cannot rank methods
     needs_coverage: bool = False  # intervals that are too short win it, so a winner must also cover
+    needs_fixed_truth: bool = False  # it rests on the estimates' spread, which a truth that varies would widen
     assumes_normal: bool = False  # the standard MCSE does
     plotted: bool = False  # in the report
 

@@ -18,6 +18,7 @@ from simperf_polars.measures.statistic import FORMULAS, Recipe, Statistic, funct
     unit="percent",
     better="higher",
     only_spread=True,
+    needs_fixed_truth=True,
     assumes_normal=True,
 )
 def rel_precision(x: Inputs) -> Statistic:

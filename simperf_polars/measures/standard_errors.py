@@ -33,6 +33,7 @@ def modse(x: Inputs) -> Statistic:
     set="core",
     unit="percent",
     target=0,
+    needs_fixed_truth=True,
     assumes_normal=True,
     plotted=True,
 )
@@ -47,17 +48,17 @@ def rel_error(x: Inputs) -> Statistic:
     return function_of_moments(v, 100 * (model_se / empirical_se - 1), standard)
 
 
-@measure("Estimated ÷ empirical variance", "estimate", "se", target=1, unitless=True)
+@measure("Estimated ÷ empirical variance", "estimate", "se", target=1, unitless=True, needs_fixed_truth=True)
 def var_ratio(x: Inputs) -> Statistic:
     return _jackknifed_by_simhelpers(x, smooth.magnitude(x.variance) / _empirical_variance(x))
 
 
-@measure("Relative MSE of the variance", "estimate", "se", better="lower", unitless=True)
+@measure("Relative MSE of the variance", "estimate", "se", better="lower", unitless=True, needs_fixed_truth=True)
 def var_rel_mse(x: Inputs) -> Statistic:
     return replace(_jackknifed_by_simhelpers(x, _relative_mse(x)), log_limits=True)
 
 
-@measure("Relative RMSE of the variance", "estimate", "se", better="lower", unitless=True)
+@measure("Relative RMSE of the variance", "estimate", "se", better="lower", unitless=True, needs_fixed_truth=True)
 def var_rel_rmse(x: Inputs) -> Statistic:
     return replace(_jackknifed_by_simhelpers(x, _relative_mse(x).sqrt()), log_limits=True)
 

@@ -122,11 +122,6 @@ def quiet_note(words: Callable[P, str]) -> Callable[P, Note]:
     return note(words)
 
 
-@quiet_note
-def remark(*, message: str) -> str:
-    return message
-
-
 @note
 def stored(*, message: str) -> str:
     return message

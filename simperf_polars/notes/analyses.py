@@ -1,1 +1,137 @@
-"""Notes on a question's own doubts about its answer."""
+"""Notes on the questions asked of a study: its null, its reference method, its comparisons and its plans."""
+
+from collections.abc import Mapping, Sequence
+
+from simperf_polars.errors import argument, counted, either
+from simperf_polars.notes import Groups, note, quiet_note
+
+
+def _first(groups: Groups) -> str:
+    return f", first where {groups.first}" if groups.keys else ""
+
+
+@note
+def reference_by_sort_order(*, chosen: str, first_in_source: str) -> str:
+    return (
+        f"The reference method is {chosen}, the first in sort order, although the source lists {first_in_source} "
+        f"first. Name the one that you mean with {argument('ref')}."
+    )
+
+
+@note
+def independent_methods() -> str:
+    rep = argument("rep")
+    return f"With no {rep}, the methods are taken as independent. If they share their data, give {rep} to pair them."
+
+
+@note
+def no_shared_ids(*, groups: Groups) -> str:
+    where, rep = f" where {groups.first}" if groups.keys else "", argument("rep")
+    return (
+        f"The methods share no replication id{where}, so they cannot be compared there. Give as {rep} the column that "
+        f"names the data set, or leave {rep} out if each method had data of its own."
+    )
+
+
+@note
+def absent_reference(*, groups: Groups) -> str:
+    return (
+        f"The reference method has no rows in {counted(len(groups), 'scenario')}{_first(groups)}, so nothing is "
+        "compared there."
+    )
+
+
+@quiet_note
+def uneven_design(*, scenarios: int, absent: Mapping[str, int], groups: Groups) -> str:
+    parts = (f"{method} has no rows in {count:,}" for method, count in absent.items())
+    return f"Of the {scenarios:,} scenarios, {'; '.join(parts)}."
+
+
+@note
+def lost_replications(*, losses: Mapping[str, Sequence[int]], paired: bool, groups: Groups) -> str:
+    """`losses` has, for each method, how many replications it lost in the whole study, and of how many."""
+    parts = (f"{method} lost {lost:,} of {expected:,}" for method, (lost, expected) in losses.items())
+    is_cut = groups.total < sum(lost for lost, _ in losses.values())
+    here = f", {groups.total:,} of them in the groups shown" if is_cut else ""
+    rest = " Each comparison uses only the replications that both methods have." if paired else ""
+    return f"Some fits failed or are absent: {'; '.join(parts)} replications{here}.{rest}"
+
+
+@quiet_note
+def few_lost_replications(*, losses: Mapping[str, Sequence[int]], paired: bool, groups: Groups) -> str:
+    return str(lost_replications(losses=losses, paired=paired, groups=groups))
+
+
+@quiet_note
+def not_compared(*, reason: str | None) -> str:
+    if reason is None:
+        return "The methods are not compared, since none of these measures can rank them."
+    return f"The methods are not compared. {reason}"
+
+
+@note
+def incomplete_families(*, groups: Groups) -> str:
+    lost = groups.total
+    return (
+        f"{lost:,} {'family of tests was' if lost == 1 else 'families of tests were'} left out, for lack of a row, a "
+        f"usable p-value or a truth for some estimand{_first(groups)}."
+    )
+
+
+@note
+def key_splits_families(*, key: str) -> str:
+    return (
+        f"The levels of {key!r} share no estimand, so each has families of its own. If that column describes the "
+        f"estimands, as their truth does, take it out of {argument('by')}."
+    )
+
+
+@note
+def smaller_families(*, groups: Groups) -> str:
+    return (
+        f"Where {groups.first}, the method lacks an estimand that another has, so its families are smaller and its "
+        "figures are not comparable."
+    )
+
+
+def _in_null_scenarios(groups: Groups) -> str:
+    return f"In {counted(len(groups), 'group')} of the null scenarios{_first(groups)},"
+
+
+# These three are about a null scenario, but spoil the scenarios that take their cut-off from it. So `groups` has only
+# the keys that those share with it.
+@note
+def no_cut_off(*, groups: Groups) -> str:
+    return (
+        f"{_in_null_scenarios(groups)} there are too few usable replications for a cut-off, which takes at least "
+        "1/alpha - 1."
+    )
+
+
+@note
+def ties_at_cut_off(*, groups: Groups) -> str:
+    return f"{_in_null_scenarios(groups)} so many tests tie at the cut-off that the size stays above alpha."
+
+
+@note
+def false_null_scenario(*, groups: Groups) -> str:
+    return (
+        f"{_in_null_scenarios(groups)} the truth is not the null value, so check {argument('where_null')}, "
+        f"{argument('true')} and {argument('null')}."
+    )
+
+
+@note
+def pilot_without_events(*, rates: int) -> str:
+    return (
+        f"The pilot has {counted(rates, 'rate')} of exactly 0 or 1, which cannot guide a plan: use "
+        f"{either('nsim_for', 'simperf plan with --rate')} there."
+    )
+
+
+@note
+def pilot_without_failures() -> str:
+    return (
+        "The pilot does not say how many fits failed, so the plan counts usable replications. Summarise it with "
+        "missing_rate to allow for those that fail."
+    )

@@ -43,6 +43,8 @@ class Settings:
     alternative: str = "two-sided"
     null_true: Groups = False
     far_side: Groups = False  # where a one-sided test's null is true, but not at the null value
+    truth_varies: Groups = False  # where it does so within the group, though it was taken as fixed
+    sizes: int | dict[str, Any] | None = None  # every group's rows, failed fits too; or the groups' keys and counts
     order: dict[str, list[str]] = field(default_factory=dict)  # for a key, the levels that tables and plots put first
     labels: dict[str, str | dict[str, str]] = field(default_factory=dict)
     measures: dict[str, dict[str, Any]] = field(default_factory=dict)  # the facts of those outside the catalogue
@@ -87,6 +89,7 @@ class Settings:
             order={public[key]: order for key in study.keys if (order := study.shown_first(key, groups[key]))},
             labels=dict(spec.labels),
             measures={measure.name: measure.facts() for measure in measures if measure.name not in CATALOGUE},
+            sizes=_sizes(study, groups, public) if "size" in groups else None,
             arguments=_other_arguments(spec),
             **choices,
         )
@@ -125,6 +128,7 @@ class Settings:
             else:
                 own = pl.lit(facts.target, pl.Float64)
             target = pl.when(pl.col("measure") == name).then(own).otherwise(target)
+        target = pl.when(~pl.lit(self.spoilt(frame))).then(target)
         return frame.with_columns(target.alias("measure"))["measure"]
 
     def nearest_targets(self, frame: pl.DataFrame) -> pl.Series:
@@ -133,6 +137,19 @@ class Settings:
         is_ceiling = _is_among(frame, self.far_side) & frame["measure"].is_in(tests)
         targets = self.targets(frame)
         return targets.clip(upper_bound=frame["value"]).zip_with(is_ceiling, targets)
+
+    def spoilt(self, frame: pl.DataFrame) -> pl.Series:
+        """For each row, whether its figure includes the spread of a truth that varies, so that it judges nothing."""
+        names = [name for name in frame["measure"].unique() if self.facts(name).needs_fixed_truth]
+        return _is_among(frame, self.truth_varies) & frame["measure"].is_in(names)
+
+    def replications(self, frame: pl.DataFrame) -> pl.Series:
+        """For each row, how many replications its group ran, the failed ones included; null if that is not known."""
+        if not isinstance(self.sizes, dict):
+            return pl.repeat(self.sizes, frame.height, dtype=pl.Int64, eager=True)
+        sizes = dict(zip(zip(*self.sizes["keys"].values(), strict=True), self.sizes["counts"], strict=True))
+        rows = zip(*(as_text(frame[key]) for key in self.sizes["keys"]), strict=True)
+        return pl.Series(list(map(sizes.get, rows)), dtype=pl.Int64)
 
     def at_null(self, frame: pl.DataFrame) -> pl.Series:
         """For each row, whether the null is known to be true in its group, so that a test's rate is a type I error."""
@@ -156,6 +173,13 @@ def _other_arguments(spec: Spec) -> dict[str, Any]:
     given = {name: value for name in ARGUMENTS if name not in has_place and (value := getattr(spec, name)) is not None}
     plain = {name: str(value) if isinstance(value, pl.Expr) else value for name, value in given.items()}
     return {name: list(value) if isinstance(value, tuple) else value for name, value in plain.items() if value}
+
+
+def _sizes(study: Study, groups: pl.DataFrame, names: dict[str, str]) -> int | dict[str, Any]:
+    if groups["size"].n_unique() == 1:
+        return int(groups["size"][0])
+    keys = {names[key]: as_text(groups[key]).to_list() for key in study.keys}
+    return {"keys": keys, "counts": groups["size"].to_list()}
 
 
 def _is_among(frame: pl.DataFrame, groups: Groups) -> pl.Series:

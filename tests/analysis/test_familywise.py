@@ -104,8 +104,8 @@ def test_incomplete_families_are_left_out_and_counted():
     )
     with pytest.warns(sp.SimperfWarning) as heard:
         summary = sp.Results(given, p_value="p", converged="ok", **KEYS).familywise("holm")
-    assert "6 of 160 families of tests were left out" in str(heard[-1].message)
-    assert "is 6, where size = 6, method = b" in summary.settings["notes"][-1]
+    assert "6 families of tests were left out" in str(heard[-1].message)
+    assert "first where size = 6, method = b" in summary.settings["notes"][-1]
     agrees(summary.frame, rows.filter((pl.col("size") != 6) | (pl.col("method") != "b") | (pl.col("rep") > 5)), "holm")
 
 

@@ -86,3 +86,18 @@ def test_nsim_to_detect_follows_alpha_and_power():
 def test_relative_bias_needs_one_truth_that_is_not_zero(true):
     with pytest.raises(sp.SimperfError, match="true"):
         sp.nsim_for("rel_bias", mcse=0.01, empse=0.2, true=true)
+
+
+@pytest.mark.parametrize("sizes", [(200, 200), (200, 100)])
+def test_a_plan_allows_for_the_fits_that_fail(sizes, tmp_path):
+    rows = pl.concat(pl.DataFrame({"n": i, "est": [1.0, None, -1.0, None] * (k // 4)}) for i, k in enumerate(sizes))
+    sp.summarize(rows, estimate="est", true=0, by="n", measures="bias").write(tmp_path / "pilot.parquet")
+    plan = sp.Summary.read(tmp_path / "pilot.parquet").nsim_needed(bias=0.01)
+    # With half the fits usable and a variance of K/(K - 1), the squared MCSE is 1/(k/2 - 1).
+    assert plan["nsim_needed"].to_list() == [math.ceil(k / (k / 2 - 1) / 0.01**2) for k in sizes]
+
+
+def test_a_pilot_that_does_not_know_its_failures_says_so():
+    pilot = sp.Summary.from_frame(pl.DataFrame({"measure": "bias", "value": 0.0, "mcse": 0.1, "nsim": 100}))
+    with pytest.warns(sp.SimperfWarning, match="counts usable replications"):
+        assert pilot.nsim_needed(bias=0.05)["nsim_needed"].item() == 400

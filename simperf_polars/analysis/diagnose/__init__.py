@@ -5,8 +5,8 @@ import polars as pl
 from simperf_polars.analysis.diagnose.evidence import Evidence, figures
 from simperf_polars.analysis.diagnose.findings import few_events, of_measures
 from simperf_polars.analysis.diagnose.structure import absent_methods, messages_of_fits, of_rows
-from simperf_polars.analysis.nulls import doubts_about_null
-from simperf_polars.analysis.replications import expected_replications
+from simperf_polars.analysis.pairing import expected_replications
+from simperf_polars.analysis.truth import null_notes
 from simperf_polars.engine.question import Question
 from simperf_polars.engine.run import answer
 from simperf_polars.study.settings import Settings
@@ -27,6 +27,6 @@ def diagnose(study: Study) -> tuple[pl.DataFrame, Settings]:
     findings = findings.select(*(groups[key].gather(findings["row"]) for key in study.keys), *OUTPUTS)
     # With several levels or alphas, most findings are the same at each.
     findings = study.sorted(pl.concat([findings.unique(maintain_order=True), absent_methods(study, groups)]))
-    general = [*messages_of_fits(study), *(("default_null", note) for note in doubts_about_null(study, groups))]
+    general = [*messages_of_fits(study), *(("default_null", str(note)) for note in null_notes(study, groups))]
     findings = pl.concat([findings, pl.DataFrame(general, texts, orient="row")], how="diagonal")
     return findings.rename(study.public(OUTPUTS)), Settings.of(study, groups, OUTPUTS, notes=answered.notes)

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.nulls import null_figures
+from simperf_polars.analysis.truth import null_figures
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.measure import Measure

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.given import GIVEN
+from simperf_polars.analysis.from_frame import GIVEN
 from simperf_polars.analysis.targets import off_target
 from simperf_polars.errors import SimperfError, counted
 from simperf_polars.report.levels import Levels, find_keys, key_name

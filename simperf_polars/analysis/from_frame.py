@@ -19,7 +19,7 @@ GIVEN = "given"  # in place of a formula's name: the MCSEs came with the figures
 _FIGURES = OUTPUTS[1:]
 
 
-def given(frame: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, Settings]:
+def from_frame(frame: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, Settings]:
     """`settings` names the keys as the user did. As in any summary, every group gets a row for every measure."""
     for name in ("level", "alpha", "mc_level"):
         check_probability(name, getattr(settings, name))

@@ -1,18 +1,22 @@
-"""What a test's rate means depends on the null: where it is true, and whether it can be the one that was meant."""
+"""What the truth means for the figures: where the null is true, whether it is the one meant, and where it varies."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import polars as pl
 
 from simperf_polars.engine.slices import PROBE_ROWS, in_scenarios
-from simperf_polars.measures.inputs import Inputs
+from simperf_polars.measures.inputs import Inputs, is_near
+from simperf_polars.measures.measure import Facts
 from simperf_polars.measures.sample import Sample
+from simperf_polars.notes import Note
+from simperf_polars.notes.findings import default_null, varying_truth
 from simperf_polars.study.order import as_text
 from simperf_polars.study.settings import Groups
 from simperf_polars.study.spec import Unstated
 from simperf_polars.study.study import Study
 
+_FLAGS = ("null_true", "far_side", "truth_varies")
 _NEARLY_ALWAYS = 0.95  # and not always, since a ratio with no events has a limit of exactly 0
 _FEWEST_ROWS = 20  # from which to judge the shape of a group's intervals
 
@@ -41,13 +45,41 @@ def on_far_side(x: Inputs) -> pl.Expr:
     return (null_is_true(x) & (x.at_null.hits() < x.at_null.count())).fill_null(False)
 
 
+def truth_range(x: Inputs) -> tuple[pl.Expr, pl.Expr]:
+    """The least and the greatest truth among the group's fits."""
+    true = x.true.alongside(x.main)
+    return true.reduce(pl.Expr.min), true.reduce(pl.Expr.max)
+
+
+def truth_varies(x: Inputs) -> pl.Expr | None:
+    """For the group, whether a truth that is taken as fixed differs between its fits. None if it cannot."""
+    if not isinstance(x.columns.get("true"), pl.Expr):
+        return None
+    spread = x.error.sd() if "estimate" in x.columns else None
+    return x.stage.keep(~is_near(*truth_range(x), spread).fill_null(True))
+
+
 def null_figures(x: Inputs) -> dict[str, pl.Expr]:
     return {"null_true": null_is_true(x), "far_side": on_far_side(x)}
 
 
-def null_settings(study: Study, groups: pl.DataFrame, names: Mapping[str, str]) -> dict[str, Any]:
-    """The `null_figures` of the groups, if they have them, as the settings keep them."""
-    return {name: _where(study, groups, groups[name], names) for name in ("null_true", "far_side") if name in groups}
+def truth_figures(x: Inputs, measures: Collection[Facts]) -> dict[str, pl.Expr]:
+    """What must be known of each group's truth to judge these measures."""
+    figures = null_figures(x) if any(measure.is_test for measure in measures) else {}
+    if any(measure.needs_fixed_truth for measure in measures) and (varies := truth_varies(x)) is not None:
+        figures["truth_varies"] = varies
+    return figures
+
+
+def truth_settings(study: Study, groups: pl.DataFrame, names: Mapping[str, str]) -> dict[str, Any]:
+    """The `truth_figures` that the groups have, as the settings keep them."""
+    return {name: _where(study, groups, groups[name], names) for name in _FLAGS if name in groups}
+
+
+def truth_notes(study: Study, groups: pl.DataFrame) -> list[Note]:
+    varying = groups.filter("truth_varies") if "truth_varies" in groups else groups.clear()
+    notes = [varying_truth(groups=study.concerned(varying.select(study.keys).unique()))] if varying.height else []
+    return notes + null_notes(study, groups)
 
 
 def _where(study: Study, groups: pl.DataFrame, flags: pl.Series, names: Mapping[str, str]) -> Groups:
@@ -63,7 +95,7 @@ def _where(study: Study, groups: pl.DataFrame, flags: pl.Series, names: Mapping[
     return {names[key]: as_text(levels[key]).to_list() for key in keys}
 
 
-def doubts_about_null(study: Study, groups: pl.DataFrame) -> list[str]:
+def null_notes(study: Study, groups: pl.DataFrame) -> list[Note]:
     """Limits for a ratio lie above the default null of 0, so the test's answer is the same whatever the truth."""
     if not isinstance(study.spec.null, Unstated) or "power" not in groups["measures"].struct.fields:
         return []
@@ -74,15 +106,13 @@ def doubts_about_null(study: Study, groups: pl.DataFrame) -> list[str]:
     suspect = power.max() == 0 if below else power.min() >= _NEARLY_ALWAYS
     key = [study.estimand] if study.estimand else []
     estimands = groups.group_by(key or pl.lit(0)).agg(suspect=suspect)
-    for estimand in estimands.filter("suspect").sort(pl.first()).iter_slices(1):
+
+    def is_ratio(estimand: pl.DataFrame) -> bool:
         rows = in_scenarios(study.rows, estimand.select(key), estimands) if key else study.rows
-        if _looks_like_a_ratio(study, rows.head(PROBE_ROWS)):
-            where = f" where {study.place(estimand)}" if key else ""
-            return [
-                f"Power is about {0 if below else 100}% throughout{where}, since the null is 0 by default and these "
-                "limits, like those of a ratio, never go below it. Give the null that you mean, such as null=1."
-            ]
-    return []
+        return _looks_like_a_ratio(study, rows.head(PROBE_ROWS))
+
+    ratios = [estimand for estimand in estimands.filter("suspect").iter_slices(1) if is_ratio(estimand)]
+    return [default_null(power=0 if below else 100, groups=study.concerned(pl.concat(ratios)))] if ratios else []
 
 
 def _looks_like_a_ratio(study: Study, rows: pl.LazyFrame) -> bool:

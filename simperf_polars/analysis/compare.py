@@ -1,17 +1,30 @@
-"""The formulas of a comparison: for each measure, the difference from the reference and what to call it."""
+"""Each method against the reference: the difference, its paired MCSE and a verdict."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
-from simperf_polars.analysis.nulls import null_figures, null_is_true, on_far_side
+from simperf_polars.analysis.pairing import pairing_notes, replication_figures
+from simperf_polars.analysis.summarize import one_row_each
+from simperf_polars.analysis.truth import (
+    null_figures,
+    null_is_true,
+    on_far_side,
+    truth_figures,
+    truth_notes,
+    truth_settings,
+    truth_varies,
+)
 from simperf_polars.engine.inputs import StudyInputs
-from simperf_polars.errors import SimperfError, check_choice, is_number, listing
+from simperf_polars.engine.question import Question
+from simperf_polars.engine.run import Answer, answer
+from simperf_polars.errors import SimperfError, argument, check_choice, is_number, listing
 from simperf_polars.measures.catalogue import CATALOGUE, SETS, Measures, choose, listed
 from simperf_polars.measures.critical import critical_value
-from simperf_polars.measures.measure import Measure
+from simperf_polars.measures.measure import Measure, check_needs
 from simperf_polars.measures.rejections import size_of
+from simperf_polars.study.settings import Settings
 from simperf_polars.study.study import Study
 
 OUTPUTS = ("measure", "value", "ref_value", "difference", "mcse", "threshold", "verdict", "nsim")
@@ -32,6 +45,7 @@ class Comparison:
 
     @staticmethod
     def of(study: Study, measures: Measures | None, thresholds: Mapping[str, float]) -> "Comparison":
+        check_needs("compare", ["method"], study.roles)
         asked = [] if measures is None else listed(measures)
         by_name = [item.name if isinstance(item, Measure) else item for item in asked if item not in SETS]
         allowed = choose("all" if measures is None else asked, study.roles)
@@ -42,24 +56,34 @@ class Comparison:
             wanted.append("on request")
         chosen = [m for m in allowed if m.name in by_name or (m.is_comparable and m.compared in wanted)]
         if not chosen:
-            raise SimperfError("These roles allow no measure that can be compared: give an estimate, or true.")
+            raise SimperfError(
+                f"No measure of these roles can be compared: give {argument('estimate')} or {argument('true')}."
+            )
         known = [m.name for m in (*CATALOGUE.values(), *chosen) if m.is_comparable]
         for name, threshold in thresholds.items():
-            check_choice("measure in thresholds", name, dict.fromkeys(known))
+            check_choice(f"measure in {argument('thresholds')}", name, dict.fromkeys(known))
             if not (is_number(threshold) and threshold >= 0):
                 raise SimperfError(f"The threshold for {name} must be a number, 0 or more, not {threshold!r}.")
         # With no truth a small spread may be that of a useless method, so it counts only if it was asked for.
         blind = [m.name for m in chosen if m.only_spread and m.name not in by_name and "true" not in study.roles]
         return Comparison(chosen, thresholds, blind)
 
-    def figures(self, x: StudyInputs) -> dict[str, pl.Expr]:
-        return {
-            "measures": pl.struct(self._row(measure, x).alias(measure.name) for measure in self.measures),
-            **null_figures(x),
-            "fits": x.main.count().cast(pl.Int64),
-            "replications": x.replications()[0] if x.paired else x.size(),
-            "expected": x.replications()[1] if x.paired else x.size(),
-        }
+    def question(self, study: Study) -> Question:
+        return Question(
+            self._figures, lambda groups: truth_notes(study, groups) + pairing_notes(study, groups), uses_reference=True
+        )
+
+    def finished(self, study: Study, found: Answer) -> tuple[pl.DataFrame, Settings]:
+        groups, names = found.groups, study.public(OUTPUTS)
+        truth = truth_settings(study, groups, names)
+        settings = Settings.of(study, groups, OUTPUTS, self.measures, notes=found.notes, **truth)
+        others = groups.filter(~study.is_method(study.find_method("ref", study.ref, groups)))
+        return one_row_each(others, study.table_keys).rename(names), settings
+
+    def _figures(self, x: StudyInputs) -> dict[str, pl.Expr]:
+        figures = {"measures": pl.struct(self._row(measure, x).alias(measure.name) for measure in self.measures)}
+        figures |= null_figures(x) | truth_figures(x, self.measures) | replication_figures(x)
+        return figures if x.paired else figures | dict.fromkeys(("replications", "expected"), x.size())
 
     def _row(self, measure: Measure, x: StudyInputs) -> pl.Expr:
         keep = x.stage.keep
@@ -84,8 +108,10 @@ class Comparison:
         difference, beyond = keep((value - ref_value).fill_nan(None)), threshold * _NUDGE
         gain = keep(self._gain(measure, x, value, ref_value))
         own_is_short, ref_is_short = self._short_of_coverage(measure, x)
+        varies = truth_varies(x) if measure.needs_fixed_truth else None
+        spoilt = pl.lit(False) if varies is None else varies | x.in_reference(varies)
         verdict = (
-            pl.when(difference.is_null() | mcse.is_null())
+            pl.when(difference.is_null() | mcse.is_null() | spoilt)
             .then(None)
             .when(difference.abs() <= pl.max_horizontal(critical_value(x.stage, 0.05, df.clip(1)), _MCSES) * mcse)
             .then(pl.lit("not distinguishable"))
@@ -129,3 +155,10 @@ class Comparison:
             short &= ~null_is_true(x)  # a type I error is not won that way
         short = x.stage.keep(short.fill_null(False))
         return short, x.in_reference(short)
+
+
+def compare(
+    study: Study, measures: Measures | None, thresholds: Mapping[str, float] | None
+) -> tuple[pl.DataFrame, Settings]:
+    comparison = Comparison.of(study, measures, thresholds or {})
+    return comparison.finished(study, answer(study, comparison.question(study)))
