@@ -65,4 +65,5 @@ def test_released_figures_are_unchanged(quiet):
     now = interface.figures()
     for name, columns in FIGURES.items():
         for place, column in enumerate(columns):
-            assert now[name][place] == pytest.approx(column, rel=1e-8, abs=1e-10), (name, place)
+            expected = [pytest.approx(x, rel=1e-8, abs=1e-10) if isinstance(x, float) else x for x in column]
+            assert now[name][place] == expected, (name, place)
