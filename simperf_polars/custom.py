@@ -1,8 +1,9 @@
 """Measures of your own. Each goes wherever a built-in measure does, and gets its MCSEs from the same machinery."""
 
+import pickle
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 import polars as pl
@@ -48,6 +49,16 @@ class Custom(Measure):
 
     def __repr__(self) -> str:
         return f"<custom measure {self.name!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A formula is usually a lambda, which only cloudpickle can store."""
+        import cloudpickle
+
+        return _restored, (cloudpickle.dumps({each.name: getattr(self, each.name) for each in fields(self)}),)
+
+
+def _restored(stored: bytes) -> Custom:
+    return Custom(**pickle.loads(stored))
 
 
 def mean(

@@ -1,6 +1,7 @@
 """Measures of the user's own, against NumPy and against the catalogue."""
 
 import multiprocessing
+import pickle
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -190,3 +191,18 @@ def test_in_a_summary_struct():
     rows, top = pl.DataFrame({"p": [0.01, 0.5], "x": [1.0, 3.0]}), sp.custom.mean("top", "x")
     got = rows.select(sp.perf("p").summary([top, "rejection_rate"])).item()
     assert (got["top"], got["top_mcse"], got["rejection_rate"]) == (2, 1, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("measure", "value"),
+    [
+        (sp.custom.mean("m", "x"), 2),
+        (sp.custom.rate("r", pl.col("x") > 2.5), 1 / 3),
+        (sp.custom.quantile("q", "x", 0.75), 2.5),
+        (sp.custom.formula("f", lambda mean, var: var("x") / mean(pl.col("x") * 2)), 0.25),
+    ],
+    ids=repr,
+)
+def test_a_measure_can_be_pickled(measure, value):
+    restored = pickle.loads(pickle.dumps(measure))
+    assert sp.summarize({"x": [1.0, 2.0, 3.0]}, measures=[restored]).frame["value"].item() == pytest.approx(value)
