@@ -1,6 +1,7 @@
-"""A file, and its bytes once unpacked."""
+"""A file, and its bytes once unpacked or decoded."""
 
 import bz2
+import codecs
 import io
 import lzma
 import os
@@ -13,12 +14,22 @@ from pathlib import Path
 from typing import IO, Any
 
 from simperf_polars import capacity
-from simperf_polars.errors import SimperfError
+from simperf_polars.errors import SimperfError, argument
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 MANIFEST = "_study.json"  # marks a folder that the runner wrote
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
 _BLOCK = 1 << 20
 _GZIP = b"\x1f\x8b"
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,3 +182,37 @@ def check_version(path: Path, what: str, version: int, known: int) -> None:
             f"{path} has {what} format version {version}, and this release reads up to version {known}: "
             "upgrade simperf-polars."
         )
+
+
+def decode(content: bytes, name: object, encoding: str | None) -> tuple[str, list[Note]]:
+    """Decode as the user or the file declares; else as UTF-8; else as Windows-1252."""
+    notes = []
+    declared = encoding or _declared(content)
+    try:
+        text = content.decode(declared or "utf-8")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        # Accents in valid UTF-8 beside invalid bytes mean a mixture, which no one encoding reads correctly.
+        mixed = re.search("[\xc0-\xff]", content.decode("utf-8", "ignore"))
+        if declared or mixed or re.search(rb"[\x00\x81\x8d\x8f\x90\x9d]", content):
+            raise SimperfError(
+                f"{name}, line {line}: this is not {declared or 'UTF-8 or Windows-1252'} text. "
+                f"Save the file as UTF-8, or give its {argument('encoding')}."
+            ) from error
+        text = content.decode("cp1252")
+        if odd := re.search(r"\w*[^\x00-\x7f]{2,}\w*", text):
+            notes.append(file_notes.guessed_encoding(file=str(name), example=odd[0]))
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise SimperfError(f"{name}, line {line}: a NUL byte, so the file is damaged or is not text.")
+    return text.removeprefix("\ufeff"), notes
+
+
+def _declared(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    zeros = content[0:64:2].count(0), content[1:64:2].count(0)
+    if max(zeros) > len(content[:64]) // 4 and min(zeros) == 0:
+        return "utf-16-be" if zeros[0] else "utf-16-le"
+    return None

@@ -7,10 +7,9 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.errors import listing
-from simperf_polars.io.notes import note
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
+from simperf_polars.notes import files as file_notes
 
 Labels = Mapping[Any, str]  # by code
 
@@ -49,7 +48,9 @@ def applied(tables: Sequence[Table], options: ReadOptions) -> list[Table]:
         if not in_use:  # only missing codes are labelled
             continue
         if options.is_number(column) and not isinstance(next(iter(in_use)), str):
-            _note_labelled_results(column, in_use, options)
+            if options.is_output(column) or options.has_role(column, "se", "var"):
+                shown = [f"{code:g} = {text}" for code, text in sorted(in_use.items())]
+                tables[0] = tables[0].with_notes(file_notes.labelled_results(column=column, labels=shown))
             continue
         everywhere = {code for codes in present.values() for code in codes}
         for i, codes in present.items():
@@ -63,15 +64,6 @@ def _codes_in(table: Table, column: str, labels: Labels) -> list[Any]:
         return []
     codes = table.frame.select(pl.selectors.by_name(column).drop_nulls().unique()).collect().to_series()
     return codes.to_list() if dtype == pl.String else codes.drop_nans().to_list()
-
-
-def _note_labelled_results(column: str, labels: Labels, options: ReadOptions) -> None:
-    if options.is_output(column) or options.has_role(column, "se", "var"):
-        shown = listing((f"{code:g} = {text}" for code, text in sorted(labels.items())), 3)
-        note(
-            f"Column {column!r} has labelled values ({shown}), which count as the numbers that they are. "
-            "If they mark failed fits, declare them missing in the file."
-        )
 
 
 def _texts(codes: set[Any], labels: Labels) -> dict[Any, str]:

@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, check_choice
+from simperf_polars.errors import SimperfError, argument, check_choice
 
 _OUTPUTS = ("estimate", "p_value", "lower", "upper")  # a table of results has at least one of these
 _PLACEHOLDER = re.compile(r"\{[^{}]+\}")
@@ -46,7 +46,7 @@ class ReadOptions:
         if self.decimal is not None:
             check_choice("decimal mark", self.decimal, [".", ","])
         if self.separator is not None and len(self.separator) != 1:
-            raise SimperfError(f"separator must be one character, not {self.separator!r}.")
+            raise SimperfError(f"{argument('separator')} must be one character, not {self.separator!r}.")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:

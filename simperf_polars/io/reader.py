@@ -1,24 +1,25 @@
 """The one reader behind `sp.read`, `Results` and every command."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Unpack
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, warn
+from simperf_polars.errors import SimperfError
 from simperf_polars.io import formats
-from simperf_polars.io.faults import FAILURES, damaged, first_line
+from simperf_polars.io.errors import FAILURES, damaged, first_line
 from simperf_polars.io.files import File
-from simperf_polars.io.folders.assembly import check_choosers, from_files
+from simperf_polars.io.folders import check_choosers, from_files
 from simperf_polars.io.folders.finding import find_files, watch
 from simperf_polars.io.labels import enum_orders, label_of
-from simperf_polars.io.memory.sources import from_memory
-from simperf_polars.io.notes import gathered, messages
+from simperf_polars.io.memory import from_memory
 from simperf_polars.io.options import ReadArguments, ReadOptions
 from simperf_polars.io.table import Table
+from simperf_polars.notes import Note, warn
+from simperf_polars.notes import files as file_notes
 
 
 def read(source: Any, **options: Unpack[ReadArguments]) -> pl.LazyFrame:
@@ -34,32 +35,33 @@ def read(source: Any, **options: Unpack[ReadArguments]) -> pl.LazyFrame:
     for column, stray in table.strays.items():
         if stray.blatant:
             table.check_numeric("", column)
-    table.warn_of_absent(table.absent)
+    warn(*map(table.absence_of, table.absent))
     return table.remembered()
 
 
-def open_table(source: Any, options: ReadOptions) -> Table:
+def open_table(source: Any, options: ReadOptions, told: Collection[Note] = ()) -> Table:
+    """Open a source, and warn of its notes, but for those that the user was `told` when it was opened before."""
     if (known := Table.recall(source)) is not None and not options.file_column:
         check_choosers([], "a table that is already read", options)
         return _with_plain_keys(replace(known, absent={}, sampled=False), options)
-    with gathered() as notes:
-        try:
-            table = _open(source, options)
-            table = replace(table, orders={**enum_orders(table.frame.collect_schema()), **table.orders})
-        except FAILURES as error:
-            raise _unreadable(error) from error
-    said = messages(notes)
-    for message in said:
-        warn(message)
-    return replace(table, notes=[*table.notes, *said])
+    try:
+        table = _open(source, options)
+        orders = {**enum_orders(table.frame.collect_schema()), **table.orders}
+    except FAILURES as error:
+        raise _unreadable(error) from error
+    notes = file_notes.one_of_each_kind(table.notes)
+    warn(*(note for note in notes if isinstance(note, Note) and note not in told))
+    return replace(table, orders=orders, notes=notes)
 
 
 def _open(source: Any, options: ReadOptions) -> Table:
     sources = [source] if isinstance(source, str | os.PathLike) else source
     if isinstance(sources, list | tuple) and all(isinstance(s, str | os.PathLike) for s in sources):
-        files = find_files(sources, options)
+        files, notes = find_files(sources, options)
         has_changed = watch(sources, files)
-        return _with_plain_keys(replace(from_files(files, options), has_changed=has_changed), options)
+        return _with_plain_keys(
+            replace(from_files(files, options).with_notes(*notes), has_changed=has_changed), options
+        )
     check_choosers([], "a table in memory", options)
     table = from_memory(source, options)
     return table if isinstance(source, pl.DataFrame | pl.LazyFrame) else _with_plain_keys(table, options)

@@ -66,7 +66,7 @@ def stack(tables: Sequence[Table], options: ReadOptions) -> Table:
         codes=_common_codes(_by_column([table.codes for table in tables], renamings)),
         study_keys=StudyKeys.common([table.study_keys for table in tables]),
         in_memory=any(table.in_memory for table in tables),
-        notes=list(dict.fromkeys(note for table in tables for note in table.notes)),
+        notes=[note for table in tables for note in table.notes],
     )
 
 

@@ -1,7 +1,7 @@
 """What the readers return."""
 
 import weakref
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing, warn
+from simperf_polars.errors import SimperfError
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Table:
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)  # until `labels.applied` uses them
     study_keys: StudyKeys | None = None
     in_memory: bool = False  # whether the rows are held by this process, so that a cluster could not read them itself
-    notes: Sequence[str] = ()  # what the reader warned of, for a summary to repeat
+    notes: Sequence[Note] = ()  # what the reader warned of, for a summary to repeat
     split: Callable[[], Iterable[FileRows]] | None = None  # makes `parts`
     has_changed: Callable[[], bool] = lambda: False  # whether a local file was changed, added or deleted since
 
@@ -120,13 +122,18 @@ class Table:
         if column in self.strays:
             raise SimperfError(self.strays[column].message)
 
-    def warn_of_absent(self, columns: Iterable[str]) -> None:
-        for column in columns:
-            if column in self.absent:
-                warn(self.absence_of(column))
+    def absence_of(self, column: str) -> Note:
+        return file_notes.absent_column(column=column, files=list(self.absent[column]))
 
-    def absence_of(self, column: str) -> str:
-        return f"Column {column!r} is not in {listing(self.absent[column], 5)}, so it is missing in those rows."
+    def with_notes(self, *notes: Note) -> "Table":
+        return replace(self, notes=[*self.notes, *notes]) if notes else self
 
 
 _REMEMBERED: dict[int, Table] = {}  # by the id of a frame, which cannot be hashed
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """Name a column that we add: as asked, or else name2, name3 and so on."""
+    folded = {other.casefold() for other in taken}
+    names = (name, *(f"{name}{i}" for i in range(2, len(taken) + 3)))
+    return next(free for free in names if free.casefold() not in folded)

@@ -14,7 +14,9 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing, require, warn
+from simperf_polars.errors import SimperfError, listing, require
+from simperf_polars.notes import files as file_notes
+from simperf_polars.notes import warn
 
 PathLike = str | os.PathLike[str]
 _FORMULA = r"^([=@\t\r]|[+-].*[^\d.eE+-]|[+-][\d.]+[+-])"  # a signed number is no formula
@@ -80,7 +82,7 @@ def as_csv(frame: pl.DataFrame, separator: str = ",") -> bytes:
     labels = [column.filter(column.str.contains(_FORMULA)) for column in frame if column.dtype == pl.String]
     names = [name for name in frame.columns if re.search(_FORMULA, name)]
     if risky := [label for column in labels for label in column.unique(maintain_order=True)] + names:
-        warn(f"A spreadsheet would run {listing(risky, 3)} as a formula, so the CSV puts an apostrophe in front.")
+        warn(file_notes.formula_in_csv(labels=risky))
         frame = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${1}")).rename({n: f"'{n}" for n in names})
     return frame.write_csv(separator=separator).encode()
 
@@ -155,7 +157,7 @@ def _json_lines(frame: pl.DataFrame) -> list[str]:
     lines = frame.write_ndjson().split("\n")[:-1]
     infinite = {c.name: c for c in frame if c.dtype.is_float() and c.is_infinite().any()}
     if infinite:
-        warn(f'JSON has no infinite number, so in {listing(infinite)} it is written as the text "Infinity".')
+        warn(file_notes.infinity_in_json(columns=list(infinite)))
     for name, column in infinite.items():
         for row in column.is_infinite().arg_true():
             record = json.loads(lines[row]) | {name: "Infinity" if column[row] > 0 else "-Infinity"}

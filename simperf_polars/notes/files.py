@@ -1,1 +1,244 @@
-"""Notes on what a reader saw in a source."""
+"""Notes on reading and writing files, and on wide tables."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import wraps
+from typing import Any, ParamSpec, cast
+
+from simperf_polars.errors import argument, counted, listing
+from simperf_polars.notes import Note, note
+
+P = ParamSpec("P")
+_ON_A_FILE: set[str] = set()
+
+
+def file_note(words: Callable[P, str]) -> Callable[P, Note]:
+    """Enter a kind of note that is about one `file`, and may stand for those on many more."""
+
+    @wraps(words)
+    def with_others(more_files: int = 0, **figures: Any) -> str:
+        others = f" The same holds for {counted(more_files, 'more file')}." if more_files else ""
+        return cast(Callable[..., str], words)(**figures) + others
+
+    _ON_A_FILE.add(words.__name__)
+    return cast(Callable[P, Note], note(with_others))
+
+
+def one_of_each_kind(notes: Iterable[Note]) -> list[Note]:
+    """Merge the notes that differ only in their file, so that a thousand jobs do not give a thousand warnings."""
+    kinds: dict[object, list[Note]] = {}
+    for each in notes:
+        is_on_a_file = isinstance(each, Note) and each.code in _ON_A_FILE
+        kinds.setdefault((each.code, each.figures.get("column")) if is_on_a_file else repr(each), []).append(each)
+    merged = []
+    for first, *others in kinds.values():
+        more = (
+            len({other.figures["file"] for other in others if other != first} - {first.figures.get("file")})
+            if others
+            else 0
+        )
+        merged.append(replace(first, figures={**first.figures, "more_files": more}) if more else first)
+    return merged
+
+
+def _as_keys() -> str:
+    return f"{argument('by')} or {argument('method')}"
+
+
+# Folders
+
+
+@note
+def skipped_files(*, by_reason: Mapping[str, Sequence[str]], total: int) -> str:
+    listed = "; ".join(f"{listing(names, 10)} ({reason})" for reason, names in by_reason.items())
+    return f"Skipped {counted(sum(map(len, by_reason.values())), 'file')} of {total:,}: {listed}."
+
+
+@note
+def links_not_followed(*, paths: Sequence[str]) -> str:
+    return f"{listing(paths, 5)}: links to other folders, or to nothing, are not followed. List what is to be read."
+
+
+@note
+def hidden_files(*, paths: Sequence[str]) -> str:
+    return f"{listing(paths, 5)}: names that start with _ are passed over. If they hold results, list them too."
+
+
+@note
+def unread_csv_files(*, folder: str, cause: str) -> str:
+    return f"The CSV files in {folder} are passed over. {cause}"
+
+
+@file_note
+def copied_file(*, file: str) -> str:
+    return (
+        f"The results in {file} are in other files too, and so count twice. If it is a copy or a merged file, "
+        "move it away, or name the others with a glob."
+    )
+
+
+@file_note
+def summary_among_jobs(*, file: str, lacking: Sequence[str]) -> str:
+    return (
+        f"{file} is read as replications, but it has one row for each group and lacks {listing(lacking, 3)}. "
+        "If it is a summary, move it away, or name the others with a glob."
+    )
+
+
+@note
+def absent_column(*, column: str, files: Sequence[str]) -> str:
+    return f"Column {column!r} is not in {listing(files, 5)}, so it is missing in those rows."
+
+
+# Text and cells
+
+
+@file_note
+def guessed_encoding(*, file: str, example: str) -> str:
+    return (
+        f"{file} is read as Windows-1252, which gives {example!r}. If that is wrong, give its {argument('encoding')}."
+    )
+
+
+@file_note
+def cut_line(*, file: str, line: str) -> str:
+    return f"The last line of {file} is cut off, and is left out: {line!r}."
+
+
+@file_note
+def doubtful_last_line(*, file: str, ending: str) -> str:
+    return (
+        f"The last line of {file} looks cut off: it ends in {ending!r}, with no line break. "
+        "It is read as it stands. If its job was stopped, delete the line."
+    )
+
+
+@note
+def pooled_spellings(*, column: str, spellings: Sequence[str]) -> str:
+    return (
+        f"Column {column!r} holds {listing(spellings)}, which are one number and so one level. "
+        "If they are two labels, put them in quotes."
+    )
+
+
+@note
+def thousands_or_decimals(*, column: str, text: str, number: float) -> str:
+    return (
+        f"Column {column!r} holds {text!r}, which is read as {number:g}. "
+        "If that mark is for thousands, save the file without it."
+    )
+
+
+@note
+def bounded_p_values(*, column: str, bounds: Sequence[str]) -> str:
+    return (
+        f"Column {column!r} gives some p-values only as a bound ({listing(bounds, 3)}), and each is read as that "
+        "bound. Rejection rates hold at levels beyond it; export more digits for the rest."
+    )
+
+
+@note
+def labelled_results(*, column: str, labels: Sequence[str]) -> str:
+    return (
+        f"Column {column!r} has labelled values ({listing(labels, 3)}), which count as the numbers that they are. "
+        "If they mark failed fits, declare them missing in the file."
+    )
+
+
+@file_note
+def perhaps_merged_cells(*, file: str, columns: Sequence[str]) -> str:
+    return f"{file} has empty cells in {listing(columns)}. If they are merged, save it as .xlsx, where they are filled."
+
+
+# Lists and arrays
+
+
+@note
+def none_in_a_list(*, count: int, length: int) -> str:
+    return f"In a list of {length:,}, {count:,} are None. They are left out, and do not count as failed fits."
+
+
+@file_note
+def pooled_axes(*, file: str, shape: Sequence[int], axes: Sequence[str]) -> str:
+    return (
+        f"The arrays in {file} have the shape {tuple(shape)}, and {listing(axes)} are pooled as replications. "
+        f"Name one in {_as_keys()} if it tells scenarios or methods apart."
+    )
+
+
+@file_note
+def left_out_of_a_list(*, file: str, count: int, length: int) -> str:
+    return (
+        f"{file} has a list of {length:,} in which {count:,} hold NULL, an error or something unlike the other "
+        "tables. They are left out, and do not count as failed fits."
+    )
+
+
+@file_note
+def pooled_tables(*, file: str, tables: Sequence[str], columns: Sequence[str]) -> str:
+    return (
+        f"The tables {listing(tables, 4)} in {file} are pooled. To keep them apart, add {listing(columns)} to "
+        f"{_as_keys()}; to read one, name it with {argument('object')}."
+    )
+
+
+@file_note
+def rival_tables(*, file: str, chosen: str, others: Sequence[str]) -> str:
+    return f"In {file}, {chosen!r} is read, and not {listing(others, 20)}. Choose with {argument('object')}."
+
+
+@file_note
+def unread_nested_tables(*, file: str, columns: Sequence[str]) -> str:
+    return f"{file} has tables nested in {listing(columns)}, which are not read: name one with {argument('object')}."
+
+
+@file_note
+def workspace_variable(*, file: str, columns: Sequence[str]) -> str:
+    return (
+        f"The table in {file} has no column {listing(columns)}, so the workspace's variable of that name is used for "
+        "all of its rows."
+    )
+
+
+@file_note
+def simdesign_summary(*, file: str) -> str:
+    return (
+        f"{file} is SimDesign's summary, with a row for each condition. "
+        f"Its replications are stored in it: read them with {argument('object', 'stored_results')}."
+    )
+
+
+# Wide tables
+
+
+@note
+def role_without_column(*, role: str, pattern: str, columns: Sequence[str]) -> str:
+    return f"No column fits {argument(role, pattern)} for {listing(columns)}, so {role} is missing there."
+
+
+@note
+def unmatched_columns(*, role: str, pattern: str, columns: Sequence[str]) -> str:
+    return f"No column fits {argument(role, pattern)} for {listing(columns)}, which is left out."
+
+
+@note
+def text_fits_pattern(*, role: str, pattern: str, column: str) -> str:
+    return f"Column {column!r} fits {argument(role, pattern)} but does not hold numbers, so it is left out."
+
+
+@note
+def ambiguous_pattern(*, role: str, pattern: str, column: str, labels: Sequence[str]) -> str:
+    return f"{column!r} fits {argument(role, pattern)} in more than one way; it is read as {listing(labels)}."
+
+
+# Writing
+
+
+@note
+def formula_in_csv(*, labels: Sequence[str]) -> str:
+    return f"A spreadsheet would run {listing(labels, 3)} as a formula, so the CSV puts an apostrophe in front."
+
+
+@note
+def infinity_in_json(*, columns: Sequence[str]) -> str:
+    return f'JSON has no infinite number, so in {listing(columns)} it is written as the text "Infinity".'

@@ -7,10 +7,12 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing
+from simperf_polars.errors import SimperfError, argument, listing
 from simperf_polars.io.table import Table
 from simperf_polars.measures.usable import is_own
 from simperf_polars.measures.user_expressions import holds_numbers
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 from simperf_polars.study.columns import find, literally, matches, numbers_in, without_clashes
 from simperf_polars.study.study import is_fit_output
 
@@ -25,12 +27,12 @@ class Long:
     roles: dict[str, Any]
     levels: Mapping[str, list[str]] = field(default_factory=dict)  # of each new key, in the order of the columns
     renamed: Mapping[str, str] = field(default_factory=dict)  # the long column that each pattern became
-    notes: Sequence[str] = ()
+    notes: Sequence[Note] = ()
 
 
 def lengthen(table: Table, roles: Mapping[str, Any], keys: Collection[str], row: str) -> Long:
     """One row for each label of each row. If the table is wide, a column named `row` numbers its rows."""
-    frame, notes = table.frame, list[str]()
+    frame, notes = table.frame, list[Note]()
     schema = frame.collect_schema()
     lists = {role: list(given) for role, given in roles.items() if isinstance(given, list | tuple)}
     patterns = {
@@ -47,7 +49,9 @@ def lengthen(table: Table, roles: Mapping[str, Any], keys: Collection[str], row:
     if lead not in lists | patterns:
         if not any(map(is_fit_output, roles)):  # until a measure of the user's own says which columns they are
             return Long(frame, {role: given for role, given in roles.items() if role not in lists | patterns})
-        raise SimperfError(f"{next(iter(lists | patterns))} names several columns, so {lead} must too.")
+        raise SimperfError(
+            f"{argument(next(iter(lists | patterns)))} names several columns, so {argument(lead)} must too."
+        )
     if lists:
         new_keys, labels, cells = _from_lists(lists, lead, schema)
     else:
@@ -87,16 +91,19 @@ def _from_lists(
 ) -> tuple[Label, list[Label], dict[str, list[Any]]]:
     names = lists[lead]
     if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-        raise SimperfError(f"{lead} must list different column names, not {names!r}.")
+        raise SimperfError(f"{argument(lead)} must list different column names, not {names!r}.")
     for role, given in lists.items():
         if len(given) != len(names):
-            raise SimperfError(f"{lead} lists {len(names)} columns but {role} lists {len(given)}: give one for each.")
+            raise SimperfError(
+                f"{argument(lead)} lists {len(names)} columns but {argument(role)} lists {len(given)}: "
+                "give one for each."
+            )
     cells = {role: [find(role, c, schema) if isinstance(c, str) else c for c in given] for role, given in lists.items()}
     return ("estimand",), [(name,) for name in names], cells
 
 
 def _from_patterns(
-    patterns: dict[str, str], lead: str, table: Table, taken: set[str], notes: list[str]
+    patterns: dict[str, str], lead: str, table: Table, taken: set[str], notes: list[Note]
 ) -> tuple[Label, list[Label], dict[str, list[Any]]]:
     keys = tuple(_PLACEHOLDER.findall(patterns[lead]))
     found: dict[str, dict[Label, str]] = {}
@@ -104,7 +111,9 @@ def _from_patterns(
     for pattern in sorted(set(patterns.values()), key=lambda p: (-len(_PLACEHOLDER.sub("", p)), p)):
         role = next(role for role in patterns if patterns[role] == pattern)
         if not set(_PLACEHOLDER.findall(pattern)) <= set(keys):
-            raise SimperfError(f"{role}={pattern!r} has a placeholder that {lead}={patterns[lead]!r} lacks.")
+            raise SimperfError(
+                f"{argument(role, pattern)} has a placeholder that {argument(lead, patterns[lead])} lacks."
+            )
         # A truth may also name the scenario, but a key is never a result.
         spoken_for = {column for columns in found.values() for column in columns.values()}
         found[pattern] = _capture(role, pattern, table, spoken_for | (taken if is_fit_output(role) else set()), notes)
@@ -114,16 +123,18 @@ def _from_patterns(
         wanted = [tuple(label[keys.index(key)] for key in _PLACEHOLDER.findall(pattern)) for label in labels]
         cells[role] = [found[pattern].get(label) for label in wanted]
         if alone := [found[patterns[lead]][label] for label, c in zip(labels, cells[role], strict=True) if c is None]:
-            notes.append(f"No column fits {role}={pattern!r} for {listing(alone)}, so {role} is missing there.")
+            notes.append(file_notes.role_without_column(role=role, pattern=pattern, columns=alone))
         if spare := [column for label, column in found[pattern].items() if label not in wanted and column not in taken]:
-            notes.append(f"No column fits {lead}={patterns[lead]!r} for {listing(spare)}, which is left out.")
+            notes.append(file_notes.unmatched_columns(role=lead, pattern=patterns[lead], columns=spare))
     return keys, labels, cells
 
 
-def _capture(role: str, pattern: str, table: Table, taken: set[str], notes: list[str]) -> dict[Label, str]:
+def _capture(role: str, pattern: str, table: Table, taken: set[str], notes: list[Note]) -> dict[Label, str]:
     texts, keys = _PLACEHOLDER.split(pattern)[::2], _PLACEHOLDER.findall(pattern)
     if "" in texts[1:-1] or len(set(keys)) < len(keys):
-        raise SimperfError(f"The placeholders in {role}={pattern!r} must differ, and have some text between them.")
+        raise SimperfError(
+            f"The placeholders in {argument(role, pattern)} must differ, and have some text between them."
+        )
     schema = table.frame.collect_schema()
     is_flag = role == "converged" or is_own(role)
     free = [column for column in schema if column not in taken]
@@ -136,15 +147,14 @@ def _capture(role: str, pattern: str, table: Table, taken: set[str], notes: list
             table.check_numeric(role, column)
             is_numeric = holds_numbers(schema[column]) or column in table.codes
             if not is_numeric or (schema[column] == pl.Boolean and not is_flag):
-                notes.append(f"Column {column!r} fits {role}={pattern!r} but does not hold numbers, so it is left out.")
+                notes.append(file_notes.text_fits_pattern(role=role, pattern=pattern, column=column))
                 continue
             if first.groups() in captured:
-                raise SimperfError(f"{captured[first.groups()]!r} and {column!r} both fit {role}={pattern!r}.")
+                raise SimperfError(f"{captured[first.groups()]!r} and {column!r} both fit {argument(role, pattern)}.")
             if first.groups() != last.groups():
-                notes.append(
-                    f"{column!r} fits {role}={pattern!r} in more than one way; it is read as {listing(first.groups())}."
-                )
+                labels = list(first.groups())
+                notes.append(file_notes.ambiguous_pattern(role=role, pattern=pattern, column=column, labels=labels))
             captured[first.groups()] = column
         if captured:
             return captured
-    raise SimperfError(f"No numeric column fits {role}={pattern!r}. The columns are {listing(schema)}.")
+    raise SimperfError(f"No numeric column fits {argument(role, pattern)}. The columns are {listing(schema)}.")

@@ -8,32 +8,38 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from urllib.parse import unquote
 
-from simperf_polars.errors import SimperfError, listing
+from simperf_polars.errors import SimperfError
 from simperf_polars.io.files import MANIFEST, File, blocks_of, is_part, is_url, within_limit
 from simperf_polars.io.folders import remote
 from simperf_polars.io.folders.keys import is_hidden
-from simperf_polars.io.notes import gathered, note
 from simperf_polars.io.options import ReadOptions
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 _BOOKKEEPING = ("_temporary", "_delta_log", "__MACOSX", "__pycache__")  # other programs' own folders
 Identified = tuple[object, File]  # a file, after what is the same for every name of it
 
 
-def find_files(sources: Iterable[str | os.PathLike[str]], options: ReadOptions) -> list[File]:
+def find_files(sources: Iterable[str | os.PathLike[str]], options: ReadOptions) -> tuple[list[File], list[Note]]:
     """Each once, so that a file named twice, or through a link, does not double its rows. A study is its manifest."""
     found: dict[object, File] = {}
+    notes: list[Note] = []
     for source in (os.fspath(source) for source in sources):
         if source.startswith("file://"):
             source = _local(source)
         if is_url(source):
-            files: Iterable[Identified] = ((file.address, file) for file in remote.expand(source, options))
+            listed, on_listing = remote.expand(source, options)
+            files: Iterable[Identified | Note] = [*((file.address, file) for file in listed), *on_listing]
         else:
             files = _expand(source)
-        for identity, file in files:
-            found.setdefault(identity, file)
+        for one in files:
+            if isinstance(one, Note):
+                notes.append(one)
+            else:
+                found.setdefault(*one)
     if not found:
         raise SimperfError("The list of files is empty.")
-    return _with_studies(list(found.values()))
+    return _with_studies(list(found.values())), notes
 
 
 def watch(sources: Iterable[str | os.PathLike[str]], files: Sequence[File]) -> Callable[[], bool]:
@@ -46,8 +52,7 @@ def watch(sources: Iterable[str | os.PathLike[str]], files: Sequence[File]) -> C
     def has_changed() -> bool:
         paths = local if Path.cwd() == folder else [folder / Path(source).expanduser() for source in local]
         try:
-            with gathered():
-                return bool(local) and _stamps(find_files(paths, ReadOptions())) != before
+            return bool(local) and _stamps(find_files(paths, ReadOptions())[0]) != before
         except (SimperfError, OSError):
             return True
 
@@ -70,7 +75,7 @@ def _local(url: str) -> str:
     return path if Path(path).exists() else unquote(path)
 
 
-def _expand(source: str) -> Iterator[Identified]:
+def _expand(source: str) -> Iterator[Identified | Note]:
     if source == "-":
         content = within_limit("standard input", blocks_of(sys.stdin.buffer))
         yield source, File(source, len(content), content)
@@ -92,7 +97,7 @@ def _matches(pattern: str) -> list[str]:
     return []
 
 
-def _at(path: str) -> Iterator[Identified]:
+def _at(path: str) -> Iterator[Identified | Note]:
     try:
         status = os.stat(path)  # noqa: PTH116 - thousands of Path objects would take longer than reading the files
     except OSError as error:
@@ -100,9 +105,7 @@ def _at(path: str) -> Iterator[Identified]:
     if stat.S_ISREG(status.st_mode):
         yield _identified(path, status, None)
     elif stat.S_ISDIR(status.st_mode):
-        if not (files := _in_top_folder(path)):
-            raise SimperfError(f"The folder {path} holds no data files.")
-        yield from files
+        yield from _in_top_folder(path)
     else:
         with Path(path).open("rb") as stream:
             content = within_limit(path, blocks_of(stream))
@@ -114,20 +117,19 @@ def _identified(path: str, status: os.stat_result, folder: str | None) -> Identi
     return (status.st_dev, status.st_ino) if status.st_ino else path, file
 
 
-def _in_top_folder(top: str) -> list[Identified]:
+def _in_top_folder(top: str) -> Iterator[Identified | Note]:
     """What is passed over is named in a warning if it may hold results."""
     passed_over: list[str] = []
-    files = list(_in_folder(top, top, passed_over))
+    if not (files := list(_in_folder(top, top, passed_over))):
+        raise SimperfError(f"The folder {top} holds no data files.")
+    yield from files
     links = [path for path in passed_over if Path(path).is_symlink() and not Path(path).is_file()]
     if outside := [path for path in links if not Path(path).resolve().is_relative_to(Path(top).resolve())]:
-        note(
-            f"{listing(outside, 5)}: links to other folders, or to nothing, are not followed. List what is to be read."
-        )
+        yield file_notes.links_not_followed(paths=outside)
     suffixes = {file.suffix for _, file in files} - {""} if passed_over else set()
     hidden = [Path(path) for path in passed_over if path not in links]
     if alike := [str(p) for p in hidden if any(File(str(f)).suffix in suffixes for f in (p, *p.glob("*")))]:
-        note(f"{listing(alike, 5)}: names that start with _ are passed over. If they hold results, list them too.")
-    return files
+        yield file_notes.hidden_files(paths=alike)
 
 
 def _in_folder(path: str, top: str, passed_over: list[str]) -> Iterator[Identified]:

@@ -11,23 +11,25 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.io import formats
 from simperf_polars.io.files import MANIFEST, File, check_whole, is_part
 from simperf_polars.io.folders.keys import is_hidden
-from simperf_polars.io.notes import note
 from simperf_polars.io.options import ReadOptions
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 _ADDRESS = "\0address"
 _IN_A_FOLDER = (".parquet", ".pq", ".arrow", ".feather", ".ipc", ".csv", ".tsv", ".csv.gz", ".jsonl", "")
 _FAILURES = (pl.exceptions.PolarsError, OSError)
 
 
-def expand(url: str, options: ReadOptions) -> list[File]:
+def expand(url: str, options: ReadOptions) -> tuple[list[File], list[Note]]:
     storage = dict(options.storage_options) if options.storage_options else None
     is_web = url.startswith(("http://", "https://"))  # where nothing can be listed
     if formats.by_name(File(url)) is None and not is_web and "*" not in url:
-        return _with_studies(_in_folder(url.rstrip("/") + "/", storage) or _matching(url, storage))
-    return _with_studies(_matching(url, storage, is_single=is_web or not set(url) & set("*?[")))
+        files, notes = _in_folder(url.rstrip("/") + "/", storage)
+        return _with_studies(files or _matching(url, storage)), notes
+    return _with_studies(_matching(url, storage, is_single=is_web or not set(url) & set("*?["))), []
 
 
-def _in_folder(folder: str, storage: Any) -> list[File]:
+def _in_folder(folder: str, storage: Any) -> tuple[list[File], list[Note]]:
     """Each extension takes a listing of its own, so only CSV is looked for beside the first that is found."""
 
     def ending_in(suffix: str) -> list[File]:
@@ -40,8 +42,8 @@ def _in_folder(folder: str, storage: Any) -> list[File]:
         try:
             files += ending_in(".csv")
         except SimperfError as error:
-            note(f"The CSV files in {folder} are passed over. {error}")
-    return files
+            return files, [file_notes.unread_csv_files(folder=folder, cause=str(error))]
+    return files, []
 
 
 def _matching(url: str, storage: Any, *, is_single: bool = False) -> list[File]:

@@ -1,33 +1,37 @@
 """Which of several files hold results. The others are skipped, with one warning that names them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from simperf_polars.errors import SimperfError, counted, listing
+from simperf_polars.errors import SimperfError
 from simperf_polars.io import formats
-from simperf_polars.io.faults import Empty, NoTable
+from simperf_polars.io.errors import Empty, NoTable
 from simperf_polars.io.files import MANIFEST, File
-from simperf_polars.io.folders.clues import has_header, job_of, series_of, suggests_no_data, suggests_settings
-from simperf_polars.io.folders.keys import relative_names
+from simperf_polars.io.folders.keys import keys_in, relative_names
 from simperf_polars.io.formats.batch import Batch, Unread
-from simperf_polars.io.notes import note
 from simperf_polars.io.options import ReadOptions
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 _OURS = ({"measure", "value", "mcse"}, {"measure", "difference", "verdict"}, {"check", "message"})
 _VAGUE = (".txt", ".dat", ".json")
 _OTHER_FORMAT = "in another format than the results, perhaps as a copy; list the files to read them all"
 _UNLIKE = "other columns than the results"
 Outcome = Batch | Unread
+_SETTINGS = re.compile(r"param|config|setting|design|grid|condition|scenarios|truth|seeds|meta|summary|log\b", re.I)
+_CODE = ".py .pyc .ipynb .r .rmd .qmd .rproj .do .ado .sas .sas7bcat .sps .m .jl .sh .sbatch .slurm .c .cpp .stan"
+_PICTURES = ".png .jpg .jpeg .svg .eps .pdf"
+_FURNITURE = re.compile(r"readme.*|licen[cs]e.*|makefile|thumbs\.db|desktop\.ini|.*\.crc", re.I)
 
 
-def results_among(files: Sequence[File], options: ReadOptions) -> list[Batch]:
+def results_among(files: Sequence[File], options: ReadOptions) -> tuple[list[Batch], list[Note]]:
     selection = _Selection(options)
     outcomes = list(formats.read_files([file for file in files if file.folder is None], options))
     for folder in dict.fromkeys(file.folder for file in files if file.folder is not None):
         outcomes += selection.from_folder(folder, [file for file in files if file.folder == folder])
     batches = selection.judged(outcomes)
-    selection.warn(files)
-    return batches
+    return batches, selection.notes(files)
 
 
 class _Selection:
@@ -145,9 +149,9 @@ class _Selection:
             )
             self._skipped[outcome.file] = f"no table of results: {cause}"
 
-    def warn(self, files: Sequence[File]) -> None:
+    def notes(self, files: Sequence[File]) -> list[Note]:
         if not self._skipped:
-            return
+            return []
         names = dict(zip(files, relative_names([file.location for file in files]), strict=True))
         by_reason: dict[str, list[str]] = {}
         for file, reason in self._skipped.items():
@@ -155,8 +159,7 @@ class _Selection:
         if len(by_reason) > 8:
             causes = [reason for reason in by_reason if reason.startswith("no table of results")]
             by_reason["no table of results"] = [name for reason in causes for name in by_reason.pop(reason)]
-        listed = "; ".join(f"{listing(skipped, 10)} ({reason})" for reason, skipped in by_reason.items())
-        note(f"Skipped {counted(len(self._skipped), 'file')} of {len(files):,}: {listed}.")
+        return [file_notes.skipped_files(by_reason=by_reason, total=len(files))]
 
 
 def _is_ours(batch: Batch) -> bool:
@@ -184,3 +187,36 @@ def _is_by_product(batch: Batch, usual: frozenset[str], usual_names: set[str]) -
 
 def _folded(columns: Iterable[str]) -> frozenset[str]:
     return frozenset(column.casefold() for column in columns)
+
+
+def suggests_settings(file: File) -> bool:
+    return _SETTINGS.search(file.name) is not None
+
+
+def suggests_no_data(file: File) -> bool:
+    return file.suffix in f"{_CODE} {_PICTURES}".split() or _FURNITURE.fullmatch(file.name) is not None
+
+
+def has_header(file: File, columns: Iterable[str], lines: int | None = None) -> bool:
+    """Whether one of the first lines names most of the columns."""
+    try:
+        head = file.start().replace(b"\0", b"").decode(errors="replace").lstrip("\ufeff\ufffd").casefold()
+    except SimperfError:
+        return True
+    names = [re.compile(rf'(?<![^\s,;|"#%]){re.escape(column.casefold())}(?![^\s,;|"])') for column in columns]
+    return any(2 * sum(bool(name.search(line)) for name in names) > len(names) for line in head.splitlines()[:lines])
+
+
+def job_of(file: File) -> tuple[object, ...]:
+    """Equal for one job's results in two formats."""
+    return *keys_in(file.location.rpartition("/")[0]), stem_of(file)
+
+
+def series_of(file: File) -> str:
+    """Equal for job1.csv and job2.txt."""
+    return re.sub(r"\d+", "#", stem_of(file))
+
+
+def stem_of(file: File) -> str:
+    name = file.name.lower()
+    return name.rpartition(file.suffix)[0] if file.suffix else name

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.faults import Empty
+from simperf_polars.io.errors import Empty
 from simperf_polars.io.files import MANIFEST, R_HEADER, File
 from simperf_polars.io.formats.batch import Batch, Reader, Unread
 from simperf_polars.io.options import ReadOptions
@@ -50,8 +50,8 @@ READ = (
     Format("Excel", ".xlsx .xlsm .xlsb .xls .ods", _EXCEL_START, ".excel.read", "sheet"),
     Format("SAS", ".sas7bdat .xpt", rb"\0{12}\xc2\xea\x81|HEADER RECORD\*{7}LIB", ".statistical.read_sas"),
     Format("SPSS", ".sav .zsav .por", rb"\$FL[23]@", ".statistical.read_spss"),
-    Format("NumPy", ".npz .npy", rb"\x93NUMPY|PK\x03\x04.{26}[^/\0]+\.npy", ".numpy_files.read", "object"),
-    Format("MATLAB", ".mat", rb"MATLAB \d", ".matlab.read", "object"),
+    Format("NumPy", ".npz .npy", rb"\x93NUMPY|PK\x03\x04.{26}[^/\0]+\.npy", ".arrays.read_numpy", "object"),
+    Format("MATLAB", ".mat", rb"MATLAB \d", ".arrays.read_matlab", "object"),
 )
 FORMATS = (
     *READ,

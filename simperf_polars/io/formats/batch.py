@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.cells.grid import Cells
+from simperf_polars.io.cells import Cells
 from simperf_polars.io.files import File
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import FileRows, Table

@@ -11,12 +11,11 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.faults import FAILURES, damaged, first_line
+from simperf_polars.io.errors import FAILURES, check_names, damaged, first_line
 from simperf_polars.io.files import File
 from simperf_polars.io.folders.keys import keys_in
 from simperf_polars.io.formats.batch import Batch, Unread, one_by_one
 from simperf_polars.io.labels import dictionary_orders
-from simperf_polars.io.names import check_names
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import FileRows, Table
 

@@ -4,19 +4,20 @@ import io
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing, require
-from simperf_polars.io.cells.grid import HEAD_ROWS, Cells, below_header, find_header, tidy
-from simperf_polars.io.faults import NoTable, damaged
+from simperf_polars.errors import SimperfError, argument, listing, require
+from simperf_polars.io.cells import HEAD_ROWS, Cells, below_header, find_header, tidy
+from simperf_polars.io.errors import NoTable, damaged
 from simperf_polars.io.files import File, check_whole
 from simperf_polars.io.formats.batch import one_by_one
 from simperf_polars.io.formats.merged_cells import Merged, filled, merged_cells
-from simperf_polars.io.notes import note
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.writer import LAID_OUT_SHEET
+from simperf_polars.notes import files as file_notes
 
 _ERRORS = {"Div0": "#DIV/0!", "Name": "#NAME?", "Null": "#NULL!", "Num": "#NUM!", "Ref": "#REF!", "Value": "#VALUE!"}
 
@@ -43,7 +44,7 @@ def read(file: File, options: ReadOptions) -> Cells:
     tables = [name for name, grid in grids.items() if name != LAID_OUT_SHEET and _holds_numbers(grid)] or chosen[:1]
     tables = [name for name in tables if any(_is_output(column, options) for column in grids[name])] or tables
     if len(tables) > 1:
-        raise SimperfError(f"{file} has tables on the sheets {listing(tables)}: choose one with sheet.")
+        raise SimperfError(f"{file} has tables on the sheets {listing(tables)}: choose one with {argument('sheet')}.")
     grid = grids[tables[0]]
     name = f"{file}, sheet {tables[0]!r}" if len(names) > 1 else str(file)
     head = grid.head(HEAD_ROWS).fill_null("").rows()
@@ -55,7 +56,7 @@ def read(file: File, options: ReadOptions) -> Cells:
     if merged[tables[0]] is None and (
         gaps := [c.name for c in cells.frame if options.is_key(c.name) and c.has_nulls()]
     ):
-        note(f"{name} has empty cells in {listing(gaps)}. If they are merged, save it as .xlsx, where they are filled.")
+        return replace(cells, notes=[file_notes.perhaps_merged_cells(file=name, columns=gaps)])
     return cells
 
 

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.cells.grid import Cells, tidy
-from simperf_polars.io.decoding import decode
-from simperf_polars.io.faults import Empty
-from simperf_polars.io.files import File
+from simperf_polars.io.cells import Cells, tidy
+from simperf_polars.io.errors import Empty, check_names
+from simperf_polars.io.files import File, decode
 from simperf_polars.io.formats.batch import Batch, Unread
-from simperf_polars.io.names import check_names
-from simperf_polars.io.notes import note
 from simperf_polars.io.options import ReadOptions
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 
 class _Literal(str):
@@ -27,6 +26,7 @@ class _Parsed(NamedTuple):
     file: File
     rows: list[int]  # the number of each record's line or, in a single document, its position
     columns: dict[str, list[Any]]
+    notes: list[Note]
 
 
 def read(files: Sequence[File], options: ReadOptions) -> Iterator[Batch | Unread]:
@@ -48,10 +48,10 @@ def read(files: Sequence[File], options: ReadOptions) -> Iterator[Batch | Unread
 
 
 def _parse(file: File, options: ReadOptions, *, is_job: bool) -> _Parsed:
-    text, name = decode(file.content(), file, options.encoding), str(file)
+    (text, notes), name = decode(file.content(), file, options.encoding), str(file)
     before, _, last = text.rpartition("\n")
     if is_job and before.rstrip().endswith("}") and last.startswith("{") and not last.rstrip().endswith("}"):
-        note(f"The last line of {file} is cut off, and is left out: {last[-60:]!r}.", kind="cut line")
+        notes.append(file_notes.cut_line(file=name, line=last[-60:]))
         text = before
     rows, records = _records(text, name, options)
     for row, record in zip(rows, records, strict=True):
@@ -61,7 +61,7 @@ def _parse(file: File, options: ReadOptions, *, is_job: bool) -> _Parsed:
     if not (keys := dict.fromkeys(key for record in records for key in record)):
         raise Empty(f"{name} is empty.")
     check_names((key.strip() for key in keys), name)
-    return _Parsed(file, rows, {key.strip(): [_text(record.get(key)) for record in records] for key in keys})
+    return _Parsed(file, rows, {key.strip(): [_text(record.get(key)) for record in records] for key in keys}, notes)
 
 
 def _cells(members: Sequence[_Parsed], quoted: frozenset[str]) -> Cells:
@@ -70,7 +70,8 @@ def _cells(members: Sequence[_Parsed], quoted: frozenset[str]) -> Cells:
     rows = pl.Series([row for member in members for row in member.rows])
     files = pl.Series([i for i, member in enumerate(members) for _ in member.rows], dtype=pl.UInt32)
     quotes_numbers, names = len(quoted) == frame.width, [str(member.file) for member in members]
-    return Cells(names, frame, rows, files, None, quoted, quotes_numbers, typed=not quotes_numbers)
+    notes = [note for member in members for note in member.notes]
+    return Cells(names, frame, rows, files, None, quoted, quotes_numbers, typed=not quotes_numbers, notes=notes)
 
 
 def _records(text: str, name: str, options: ReadOptions) -> tuple[list[int], list[Any]]:

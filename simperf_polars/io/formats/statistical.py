@@ -5,11 +5,10 @@ import warnings
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, require
-from simperf_polars.io.faults import damaged
+from simperf_polars.errors import SimperfError, argument, require
+from simperf_polars.io.errors import check_names, damaged
 from simperf_polars.io.files import File, check_whole
 from simperf_polars.io.formats.batch import one_by_one
-from simperf_polars.io.names import check_names
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
@@ -54,7 +53,7 @@ def _read(file: File, content: bytes, program: str, function: str, options: Read
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError) as error:
         if isinstance(error, UnicodeError) or "encoding" in str(error) or "character set" in str(error):
             raise SimperfError(
-                f"The text in the {program} file {file} cannot be decoded: give its encoding."
+                f"The text in the {program} file {file} cannot be decoded: give its {argument('encoding')}."
             ) from error
         if "not supported" in str(error) or "Unsupported" in str(error) or isinstance(error, OverflowError):
             raise SimperfError(f"{file} cannot be read as a {program} file: {error}.") from error

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing
-from simperf_polars.io.faults import NoTable, damaged
+from simperf_polars.errors import SimperfError, argument, listing
+from simperf_polars.io.errors import NoTable, damaged
 from simperf_polars.io.files import File
 from simperf_polars.io.formats.batch import one_by_one
 from simperf_polars.io.formats.r import parser, qs2, simdesign
-from simperf_polars.io.formats.r.found import DEEPEST, Found
 from simperf_polars.io.formats.r.objects import NULL, RObject
-from simperf_polars.io.formats.r.search import Search
+from simperf_polars.io.formats.r.search import TableFinder
+from simperf_polars.io.formats.r.stacks import DEEPEST, Candidate
 from simperf_polars.io.formats.r.streams import Broken
 from simperf_polars.io.labels import spelled_codes
-from simperf_polars.io.notes import note
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
+from simperf_polars.notes import files as file_notes
 
 
 @one_by_one
@@ -25,12 +25,12 @@ def read(file: File, options: ReadOptions) -> Table:
     content = file.content()
     parse = qs2.parse if content.startswith((qs2.SERIALIZED, qs2.QDATA)) else parser.parse
     try:
-        root = parse(content, file, options.encoding)
+        root, guessed = parse(content, file, options.encoding)
     except Broken as error:
         raise damaged(file, "R", error) from None
     if root.is_failure:
         raise NoTable(f"{file} is an R file that holds only NULL, NA or an error, as a job that failed leaves it.")
-    search = Search(str(file), options)
+    search = TableFinder(str(file), options)
     steps = () if options.object is None else tuple(str(options.object).replace("$", "/").split("/"))
     found = search.tables(root, steps)
     if not any(_has_outputs(one, options) if options.knows_outputs else not one.loose for one in found):
@@ -47,7 +47,16 @@ def read(file: File, options: ReadOptions) -> Table:
             f"{file} is an R file with no data frame, matrix or list of results within {DEEPEST} levels of lists. "
             f"It holds {_contents(root, [])}."
         )
-    return _with_numbers(_chosen(found, steps, file, options).take(), options)
+    table = _with_numbers(_chosen(found, steps, file, options), options)
+    if shown := guessed and _first_among(guessed, table):
+        return table.with_notes(file_notes.guessed_encoding(file=str(file), example=shown))
+    return table
+
+
+def _first_among(texts: Sequence[str], table: Table) -> str | None:
+    """Find the first of these texts that the table holds."""
+    columns = table.frame.select(pl.col(pl.String)).collect()
+    return next((text for column in columns for text in column.filter(column.is_in(texts)).head(1)), None)
 
 
 def _with_numbers(table: Table, options: ReadOptions) -> Table:
@@ -65,11 +74,11 @@ def _with_numbers(table: Table, options: ReadOptions) -> Table:
     return table
 
 
-def _has_outputs(found: Found, options: ReadOptions) -> bool:
+def _has_outputs(found: Candidate, options: ReadOptions) -> bool:
     return any(map(options.is_output, found.columns))
 
 
-def _chosen(found: Sequence[Found], steps: Sequence[str], file: File, options: ReadOptions) -> Found:
+def _chosen(found: Sequence[Candidate], steps: Sequence[str], file: File, options: ReadOptions) -> Table:
     """The only table with the columns in use, or else the only one at the top."""
     fitting = [one for one in found if _has_outputs(one, options)]
     if not fitting and options.knows_outputs:
@@ -80,24 +89,23 @@ def _chosen(found: Sequence[Found], steps: Sequence[str], file: File, options: R
     fitting = [one for one in fitting if sum(map(options.uses, one.columns)) == most]
     at_top = [one for one in fitting if len(one.path) == 1]
     if len(fitting) == 1:
-        return fitting[0]
+        return fitting[0].take()
     if len(at_top) != 1:
-        raise SimperfError(f"{file} has the tables {_paths(fitting, steps)}: choose one with object.")
+        raise SimperfError(
+            f"{file} has the tables {listing(_paths(fitting, steps), 20)}: choose one with {argument('object')}."
+        )
     chosen, others = at_top[0], [one for one in fitting if one is not at_top[0]]
     if rivals := [one for one in others if _has_outputs(one, options) or one.columns >= chosen.columns]:
-        note(
-            f"In {file}, {_paths([chosen], steps)} is read, and not {_paths(rivals, steps)}. Choose with object.",
-            kind="rival tables",
-        )
-    return chosen
+        (path,), unread = _paths([chosen], steps), _paths(rivals, steps)
+        return chosen.take().with_notes(file_notes.rival_tables(file=str(file), chosen=path, others=unread))
+    return chosen.take()
 
 
-def _paths(found: Sequence[Found], steps: Sequence[str] = ()) -> str:
-    paths = ("/".join([*steps, *one.path]) for one in found)
-    return listing(dict.fromkeys(path.removesuffix("/*") for path in paths), 20)
+def _paths(found: Sequence[Candidate], steps: Sequence[str] = ()) -> list[str]:
+    return list(dict.fromkeys("/".join([*steps, *one.path]).removesuffix("/*") for one in found))
 
 
-def _contents(root: RObject, found: Sequence[Found]) -> str:
+def _contents(root: RObject, found: Sequence[Candidate]) -> str:
     if root.is_frame:
         stored = "" if simdesign.stored_results(root) is NULL else " and SimDesign's 'stored_results'"
         return f"one data frame, with the columns {listing(root.names, 20)},{stored or ' which needs no object'}"
@@ -107,4 +115,4 @@ def _contents(root: RObject, found: Sequence[Found]) -> str:
         members = [f"{name!r} ({item.describe()})" for name, item in zip(root.names, root.items, strict=True)]
         held = ", ".join(members[:20]) + (" and more" if len(members) > 20 else "")
     deeper = [one for one in found if len(one.path) > 1 and not one.loose]
-    return f"{held}, with tables at {_paths(deeper)}" if deeper else held
+    return f"{held}, with tables at {listing(_paths(deeper), 20)}" if deeper else held

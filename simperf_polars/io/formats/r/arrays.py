@@ -11,9 +11,8 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.io.formats.r.objects import RObject, character
 from simperf_polars.io.formats.r.row_names import terms
 from simperf_polars.io.formats.r.vectors import Column, as_table, from_vector
-from simperf_polars.io.names import free_name
 from simperf_polars.io.options import ReadOptions
-from simperf_polars.io.table import Table
+from simperf_polars.io.table import Table, free_name
 
 USUAL_OUTPUTS = {"est", "estimate", "coef", "se", "std. error", "std.error", "p", "pval", "p.value", "lower", "upper"}
 
@@ -50,27 +49,27 @@ def from_array(array: RObject, cells: Column, source: str, options: ReadOptions)
         raise SimperfError(f"{source} has an array whose dimensions do not fit its length.")
     if not len(cells.series):
         raise SimperfError(f"{source} has an empty array.")
-    across = dimension_of_columns(shape, names, options)
-    others = [axis for axis in range(len(shape)) if axis != across]
+    column_axis = dimension_of_columns(shape, names, options)
+    others = [axis for axis in range(len(shape)) if axis != column_axis]
     places = np.arange(len(cells.series)).reshape(shape, order="F")
-    if across is None:
+    if column_axis is None:
         columns = [("value", cells)]
     else:
-        headers = [name or f"V{i + 1}" for i, name in enumerate(names[across] or [""] * shape[across])]
-        columns = [(name, cells.at(places.take(i, across).ravel("F"))) for i, name in enumerate(headers)]
+        headers = [name or f"V{i + 1}" for i, name in enumerate(names[column_axis] or [""] * shape[column_axis])]
+        columns = [(name, cells.at(places.take(i, column_axis).ravel("F"))) for i, name in enumerate(headers)]
     titles = array.attribute("dimnames").names + [""] * len(shape)
     positions = np.unravel_index(np.arange(len(columns[0][1].series)), [shape[axis] for axis in others], order="F")
     keys: list[tuple[str, Column]] = []
     for axis, position in zip(others, positions, strict=True):
-        if (key := _key(axis, shape, names[axis], titles[axis], position, across)) is not None:
+        if (key := _key(axis, shape, names[axis], titles[axis], position, column_axis)) is not None:
             keys.append((free_name(key[0], [name for name, _ in columns + keys]), key[1]))
     return as_table(columns + keys, source)
 
 
 def _key(
-    axis: int, shape: Sequence[int], names: list[str], title: str, position: np.ndarray, across: int | None
+    axis: int, shape: Sequence[int], names: list[str], title: str, position: np.ndarray, column_axis: int | None
 ) -> tuple[str, Column] | None:
-    is_rows = len(shape) == 2 and across == 1
+    is_rows = len(shape) == 2 and column_axis == 1
     if names and (title or not is_rows or terms(names, unique=False)):
         labels = Column(pl.Series(names, dtype=pl.String), list(dict.fromkeys(names)))
         return title or ("term" if axis == 0 else f"dim{axis + 1}"), labels.at(position)

@@ -7,15 +7,14 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing
+from simperf_polars.errors import SimperfError, argument, listing
 from simperf_polars.io.formats.r.arrays import USUAL_OUTPUTS, dimension_names
 from simperf_polars.io.formats.r.objects import RObject
 from simperf_polars.io.formats.r.row_names import terms
 from simperf_polars.io.formats.r.vectors import Column, as_table, from_cells, from_vector
-from simperf_polars.io.names import free_name
-from simperf_polars.io.notes import note
 from simperf_polars.io.options import ReadOptions
-from simperf_polars.io.table import Table
+from simperf_polars.io.table import Table, free_name
+from simperf_polars.notes import files as file_notes
 
 T = TypeVar("T")
 ROW = "\0row"  # in a stack, the position from 0 of the element that each row came from
@@ -121,7 +120,9 @@ class FrameReader:
     def _unnested(self, outer: Table, nested: Mapping[str, Sequence[RObject]], chosen: str | None) -> Table:
         """Tables beside the results, such as each row's data, stay closed: opening them would repeat the rows."""
         if chosen is not None and chosen not in nested:
-            raise SimperfError(f"Column {chosen!r} of {self.source} holds no tables, so it cannot be the object.")
+            raise SimperfError(
+                f"Column {chosen!r} of {self.source} holds no tables, so it cannot be the {argument('object')}."
+            )
         if not nested or (chosen is None and any(map(self.options.is_output, outer.columns))):
             return outer
         found = {name: self.stacked(cells) for name, cells in nested.items() if chosen in (None, name)}
@@ -129,10 +130,11 @@ class FrameReader:
         if chosen is None and self.options.knows_outputs:
             tables = {name: table for name, table in tables.items() if any(map(self.options.is_output, table.columns))}
         elif chosen is None and tables and _looks_measured(outer):
-            note(f"{self.source} has tables nested in {listing(tables)}, which are not read: name one with object.")
-            return outer
+            return outer.with_notes(file_notes.unread_nested_tables(file=self.source, columns=list(tables)))
         if len(tables) > 1:
-            raise SimperfError(f"{self.source} has tables nested in {listing(tables)}: choose one with object.")
+            raise SimperfError(
+                f"{self.source} has tables nested in {listing(tables)}: choose one with {argument('object')}."
+            )
         if not tables and chosen is not None:
             raise SimperfError(f"Column {chosen!r} of {self.source} holds no tables.")
         return beside(outer, *tables.values()) if tables else outer
@@ -186,6 +188,7 @@ def beside(outer: Table, inner: Table, *, keep_row: bool = False) -> Table:
     keys = outer.frame.drop(pl.selectors.by_name(rows.columns, require_all=False)).collect()
     return replace(
         inner,
+        notes=[*outer.notes, *inner.notes],
         frame=pl.DataFrame([*(key.gather(rows[ROW]) for key in keys), *(rows if keep_row else rows.drop(ROW))]).lazy(),
         orders={**{name: order for name, order in outer.orders.items() if name in keys}, **inner.orders},
         codes={**{name: codes for name, codes in outer.codes.items() if name in keys}, **inner.codes},

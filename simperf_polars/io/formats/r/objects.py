@@ -8,10 +8,6 @@ NA_INTEGER = -(2**31)
 VECTORS = ("logical", "integer", "double", "character")
 
 
-class Guessed(str):
-    """Text whose encoding the file does not give."""
-
-
 @dataclass(eq=False, slots=True)
 class RObject:
     """`stored` is a NumPy array of numbers, a list of texts or of objects, or a function that makes one when needed."""

@@ -5,14 +5,15 @@ are generators that yield the steps inside them, so that a deep formula or funct
 """
 
 import codecs
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any
+
+import numpy as np
 
 from simperf_polars import capacity
 from simperf_polars.errors import SimperfError
 from simperf_polars.io.files import R_HEADER, check_whole
-from simperf_polars.io.formats.r.compact import expansion
-from simperf_polars.io.formats.r.objects import NULL, Guessed, RObject, named_list
+from simperf_polars.io.formats.r.objects import NA_INTEGER, NULL, RObject, named_list
 from simperf_polars.io.formats.r.streams import ENDS_EARLY, BinaryStream, Broken, TextStream
 
 Step = Generator[Any, Any, RObject]
@@ -36,8 +37,8 @@ _HAS_ATTRIBUTES, _HAS_TAG, _LATIN_1, _UTF_8 = 1 << 9, 1 << 10, 1 << 14, 1 << 15
 BYTES_OF_AN_OBJECT = 100  # about what one takes in memory, however little it takes in the file
 
 
-def parse(content: bytes, name: object, encoding: str | None) -> RObject:
-    """The object in an .rds file, or the workspace in an .RData file."""
+def parse(content: bytes, name: object, encoding: str | None) -> tuple[RObject, list[str]]:
+    """Read the object in an .rds file or the workspace in an .RData file, and list the texts of no known encoding."""
     if not (header := R_HEADER.match(content)):
         raise Broken("it does not start as R's files do")
     form, start = header[2] or header[3], header.end()
@@ -46,8 +47,9 @@ def parse(content: bytes, name: object, encoding: str | None) -> RObject:
     if version not in (2, 3):
         raise SimperfError(f"{name} is an R file of version {version}, and only versions 2 and 3 are read.")
     declared = stream.text(stream.integer()).decode("latin-1") if version == 3 else ""
-    root = run(_Parser(stream, name, encoding or _known(declared)).read_object(), name)
-    return RObject("workspace", root.items, root.attributes) if header[1] else root
+    parser = _Parser(stream, name, encoding or _known(declared))
+    root = run(parser.read_object(), name)
+    return RObject("workspace", root.items, root.attributes) if header[1] else root, parser.guessed
 
 
 def run(first: Step, name: object) -> RObject:
@@ -81,6 +83,7 @@ class _Parser:
         self._references: list[RObject] = []
         self._decoded: dict[tuple[int, bytes], str] = {}
         self._unpacked = 0
+        self.guessed: list[str] = []
 
     def read_object(self, flags: int | None = None) -> Step:
         stream = self._stream
@@ -164,7 +167,7 @@ class _Parser:
             try:
                 text = key[1].decode("utf-8" if flags & _UTF_8 else "cp1252" if flags & _LATIN_1 else self._encoding)
             except UnicodeError:
-                text = Guessed(key[1].decode("cp1252", "backslashreplace"))
+                self.guessed.append(text := key[1].decode("cp1252", "backslashreplace"))
             self._decoded[key] = text
         return self._decoded[key]
 
@@ -227,3 +230,39 @@ class _Parser:
 
 def _by_name(pairs: RObject) -> dict[str, RObject]:
     return dict(zip(pairs.attribute("names").texts, pairs.items, strict=False))
+
+
+def expansion(form: str, state: RObject, reserve: Callable[[int], None]) -> tuple[str, Any]:
+    """The vector's kind, and its values or a function that makes them. `reserve` may refuse a number of bytes."""
+    inner = next(iter(state.items), None)
+    if form in ("compact_intseq", "compact_realseq") and _is_sequence(state):
+        length, start, step = map(int, state.values)
+
+        def sequence() -> Any:
+            reserve(8 * length)
+            return np.arange(start, start + step * length, step).astype("i4" if form == "compact_intseq" else "f8")
+
+        return "integer" if form == "compact_intseq" else "double", sequence
+    if form.startswith("wrap_") and inner:
+        return inner.kind, inner.stored
+    if form == "deferred_string" and inner and inner.kind in ("integer", "double"):
+        return "character", lambda: [spelled(number) for number in inner.values.tolist()]
+    return f"vector of the kind {form!r}, which only its own package can read", ()
+
+
+def _is_sequence(state: RObject) -> bool:
+    if state.kind != "double" or len(state.values) != 3:
+        return False
+    length, start, step = state.values
+    return bool(0 <= length < 2**53 and abs(start) < 2**53 and abs(step) == 1)
+
+
+def spelled(number: float) -> str | None:
+    """As R's as.character does: 15 digits, and with an exponent where that is shorter."""
+    if isinstance(number, int):
+        return None if number == NA_INTEGER else str(number)
+    if not np.isfinite(number):
+        return None if np.isnan(number) else "Inf" if number > 0 else "-Inf"
+    rounded = float(f"{number:.15g}") + 0.0
+    fixed = np.format_float_positional(rounded, trim="-")
+    return min(fixed, np.format_float_scientific(rounded, trim="-"), key=len)

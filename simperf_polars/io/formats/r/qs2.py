@@ -33,7 +33,7 @@ _DTYPES = {"complex": "c16", "double": "f8", "integer": "i4", "logical": "i4", "
 _TURNS = {"character": 0, "complex": 1, "double": 2, "integer": 3, "logical": 3, "raw": 4}
 
 
-def parse(content: bytes, name: object, encoding: str | None) -> RObject:
+def parse(content: bytes, name: object, encoding: str | None) -> tuple[RObject, list[str]]:
     if len(content) < _HEADER_BYTES:
         raise Broken(ENDS_EARLY)
     if content[4:7] != _KNOWN_FORM:
@@ -41,7 +41,7 @@ def parse(content: bytes, name: object, encoding: str | None) -> RObject:
     unpacked = within_limit(name, _blocks(BinaryStream(content, _HEADER_BYTES, "<")))
     if content.startswith(SERIALIZED):
         return parser.parse(unpacked, name, encoding)
-    return _Qdata(BinaryStream(unpacked, 0, "<"), name).read()
+    return _Qdata(BinaryStream(unpacked, 0, "<"), name).read(), []
 
 
 def _blocks(stream: BinaryStream) -> Iterator[bytes]:

@@ -6,21 +6,20 @@ from functools import partial
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing
+from simperf_polars.errors import SimperfError
 from simperf_polars.io.formats.r import records, simdesign
 from simperf_polars.io.formats.r.arrays import dimension_names, from_array, side_by_side
-from simperf_polars.io.formats.r.found import DEEPEST, Found, Path, attempt, then
 from simperf_polars.io.formats.r.frames import ROW, FrameReader, beside, lacking_in
 from simperf_polars.io.formats.r.objects import NULL, RObject, character, data_frame, named_list
-from simperf_polars.io.formats.r.stacks import Stacks
+from simperf_polars.io.formats.r.stacks import DEEPEST, Candidate, Path, Stacks, attempt, then
 from simperf_polars.io.formats.r.vectors import Column, from_cells, from_vector
-from simperf_polars.io.notes import note
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
+from simperf_polars.notes import files as file_notes
 
 
 @dataclass(frozen=True)
-class Search:
+class TableFinder:
     source: str
     options: ReadOptions
     opens_models: bool = False  # whether to look inside lists that have a class, such as a fitted model
@@ -29,7 +28,9 @@ class Search:
     def _stacks(self) -> Stacks:
         return Stacks(self.source, self.options, self.tables, self._frame)
 
-    def tables(self, item: RObject, steps: Path = (), depth: int = 0, *, is_replication: bool = False) -> list[Found]:
+    def tables(
+        self, item: RObject, steps: Path = (), depth: int = 0, *, is_replication: bool = False
+    ) -> list[Candidate]:
         """Those at the end of `steps`, or anywhere below it."""
         if depth > DEEPEST + len(steps):
             return []
@@ -52,24 +53,25 @@ class Search:
         vectors = partial(records.as_frame, item, self.options, is_replication=is_replication)
         return [*found, *self._loose(vectors, depth)]
 
-    def _loose(self, make: Callable[[], RObject | None], depth: int) -> list[Found]:
+    def _loose(self, make: Callable[[], RObject | None], depth: int) -> list[Candidate]:
         try:
             frame = make()
         except SimperfError as error:
-            return [Found(error, loose=True)]
+            return [Candidate(error, loose=True)]
         return [attempt(partial(self._frame, frame, depth), loose=True)] if frame else []
 
     def _frame(self, frame: RObject, depth: int, unnest: str | None = None) -> Table:
-        if not unnest:
-            simdesign.note_stored(frame, self.source)
-        return FrameReader(self.source, self.options, partial(self._cells, depth=depth + 1)).read(frame, unnest)
+        table = FrameReader(self.source, self.options, partial(self._cells, depth=depth + 1)).read(frame, unnest)
+        if not unnest and simdesign.is_summary(frame):
+            return table.with_notes(file_notes.simdesign_summary(file=self.source))
+        return table
 
     def _cells(self, cells: Sequence[RObject], depth: int) -> Table | None:
         stacks = self._stacks.of(cells, (), depth, named=False)[0]
         wanted = [found for found in stacks if any(map(self.options.is_output, found.columns))] or stacks
         return min(wanted, key=lambda found: found.loose).take() if wanted else None
 
-    def _array(self, array: RObject, depth: int) -> list[Found]:
+    def _array(self, array: RObject, depth: int) -> list[Candidate]:
         def read() -> Table:
             cells = from_vector(array) if array.is_vector else from_cells(array.items)
             return from_array(array, cells or Column(pl.Series()), self.source, self.options)
@@ -79,7 +81,7 @@ class Search:
             return [replace(found, loose=False) for found in self._members(fits, (), depth, position="rep")]
         return [attempt(read, loose=not any(dimension_names(array)))]
 
-    def _along(self, item: RObject, steps: Path, depth: int) -> list[Found]:
+    def _along(self, item: RObject, steps: Path, depth: int) -> list[Candidate]:
         for size in range(len(steps), 0, -1):  # a name may hold a slash
             step, rest = "/".join(steps[:size]), steps[size:]
             if item.is_frame and step in item.names and not item.member(step).is_frame:
@@ -90,7 +92,7 @@ class Search:
             return self._members(item, steps[1:] if steps[0] == "*" else steps, depth)
         return []
 
-    def _members(self, item: RObject, steps: Path, depth: int, position: str = "position") -> list[Found]:
+    def _members(self, item: RObject, steps: Path, depth: int, position: str = "position") -> list[Candidate]:
         if simdesign.is_condition(item) and not steps:
             found = self.tables(item.member("results"), (), depth + 1)
             return [replace(self._with_keys(item, one), path=("results", *one.path), loose=False) for one in found]
@@ -103,18 +105,14 @@ class Search:
         single = [replace(f, path=((names[i] if names else "") or str(i + 1), *f.path)) for i, f in apart]
         return keyed + [self._with_keys(item, found) for found in single]
 
-    def _with_keys(self, parent: RObject, found: Found) -> Found:
+    def _with_keys(self, parent: RObject, found: Candidate) -> Candidate:
         """With SimDesign's condition, and with the settings in use."""
         settings, factors = records.settings_of(parent, self.options), simdesign.factors_of(parent)
 
         def keyed(table: Table) -> Table:
             added = lacking_in(table, settings)
             if added and parent.kind == "workspace":  # where a loop leaves its last values
-                note(
-                    f"The table in {self.source} has no column {listing(added)}, so the workspace's variable of that "
-                    "name is used for all of its rows.",
-                    kind="workspace variable",
-                )
+                table = table.with_notes(file_notes.workspace_variable(file=self.source, columns=list(added)))
             keys = {name: part for name, part in (added | factors).items() if len(part.values) == 1 or part.is_frame}
             rows = table.frame.with_columns(pl.repeat(0, pl.len()).alias(ROW))
             return beside(self._frame(data_frame(keys), DEEPEST), replace(table, frame=rows))

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 
 from simperf_polars.io.formats.r.objects import NULL, RObject, data_frame
-from simperf_polars.io.notes import note
 
 _FACTORS = re.compile(r"[^=;]+=[^;]*(; [^=;]+=[^;]*)*")
 
@@ -51,10 +50,6 @@ def _by_condition(stored: RObject) -> RObject:
     return RObject("list", [RObject("list", group) for group in groups.values()])
 
 
-def note_stored(summary: RObject, source: str) -> None:
-    if "extra_info" in summary.attributes and stored_results(summary) is not NULL:
-        note(
-            f"{source} is SimDesign's summary, with a row for each condition. "
-            "Its replications are stored in it: read them with object='stored_results'.",
-            kind="stored results",
-        )
+def is_summary(frame: RObject) -> bool:
+    """Whether it is SimDesign's result object, with the replications stored in it."""
+    return "extra_info" in frame.attributes and stored_results(frame) is not NULL

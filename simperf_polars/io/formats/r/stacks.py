@@ -2,48 +2,78 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing
+from simperf_polars.errors import SimperfError
 from simperf_polars.io import labels
 from simperf_polars.io.folders.keys import typed
 from simperf_polars.io.formats.r import records, simdesign
-from simperf_polars.io.formats.r.found import DEEPEST, Found, Path, attempt, then
 from simperf_polars.io.formats.r.frames import ROW, beside, lacking_in
 from simperf_polars.io.formats.r.objects import NA_INTEGER, NULL, RObject
 from simperf_polars.io.formats.r.vectors import Column, as_table, from_cells
-from simperf_polars.io.names import free_name
-from simperf_polars.io.notes import note
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.stacking import stack
-from simperf_polars.io.table import Table
+from simperf_polars.io.table import Table, free_name
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
+DEEPEST = 20  # lists within lists that are searched
+Path = tuple[str, ...]
 _FEW = 20  # elements, which may as well be read one by one
 _OUTER = "\0outer"
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A table in an R file, or why it cannot be read, which matters only if it is chosen."""
+
+    table: Table | SimperfError
+    path: Path = ()
+    loose: bool = False  # vectors that could make a table, but are as likely to be settings
+
+    @property
+    def columns(self) -> frozenset[str]:
+        return frozenset(self.table.columns if isinstance(self.table, Table) else ())
+
+    def take(self) -> Table:
+        if isinstance(self.table, SimperfError):
+            raise self.table
+        return self.table
+
+
+def attempt(read: Callable[[], Table], *, loose: bool = False) -> Candidate:
+    try:
+        return Candidate(read(), loose=loose)
+    except SimperfError as error:
+        return Candidate(error, loose=loose)
+
+
+def then(found: Candidate, change: Callable[[Table], Table]) -> Candidate:
+    return replace(attempt(lambda: change(found.take()), loose=found.loose), path=found.path)
 
 
 @dataclass(frozen=True)
 class Stacks:
     source: str
     options: ReadOptions
-    search: Callable[..., list[Found]]  # for the tables in an element
+    search: Callable[..., list[Candidate]]  # for the tables in an element
     read_frame: Callable[[RObject, int], Table]
 
     def of(
         self, items: Sequence[RObject], steps: Path, depth: int, *, named: bool
-    ) -> tuple[list[Found], list[tuple[int, Found]]]:
+    ) -> tuple[list[Candidate], list[tuple[int, Candidate]]]:
         """The stacks that the elements make, each with `ROW`, and the tables that are in none, with their positions."""
         failed = {i for i, item in enumerate(items) if item.is_failure or (not named and _is_all_missing(item))}
         if not steps and len(items) - len(failed) > _FEW:
             quick = self._by_part(items, failed, depth, named) or self._bound(items, failed, depth, named)
             if quick:
                 return quick, []
-        by_path: dict[tuple[Path, bool], list[tuple[int, Found]]] = {}
+        by_path: dict[tuple[Path, bool], list[tuple[int, Candidate]]] = {}
         for i, item in enumerate(items):
             if i not in failed and not (named and item.is_vector and not item.names and len(item.shape) < 2):
                 for found in self.search(item, steps, depth, is_replication=not named):
@@ -62,10 +92,12 @@ class Stacks:
             stacks.append(replace(made, path=("*", *path)))
         return stacks, apart
 
-    def _has_outputs(self, found: Found) -> bool:
+    def _has_outputs(self, found: Candidate) -> bool:
         return any(map(self.options.is_output, found.columns))
 
-    def _alike(self, members: Sequence[tuple[int, Found]], named: bool, elements: int) -> list[tuple[int, Found]]:
+    def _alike(
+        self, members: Sequence[tuple[int, Candidate]], named: bool, elements: int
+    ) -> list[tuple[int, Candidate]]:
         """The members to stack. A list of the results, the design and a summary is no stack."""
         results = [member for member in members if self._has_outputs(member[1])]
         ((columns, count),) = Counter(found.columns for _, found in members).most_common(1)
@@ -77,12 +109,12 @@ class Stacks:
         alike = [member for member in members if member[1].columns == columns]
         return alike if count > 1 and 2 * count > len(members) and not results else []
 
-    def _stacked(self, members: Sequence[tuple[int, Found]], items: Sequence[RObject], named: bool) -> Table:
+    def _stacked(self, members: Sequence[tuple[int, Candidate]], items: Sequence[RObject], named: bool) -> Table:
         used = {i for i, _ in members}
-        self._note_left_out([item for i, item in enumerate(items) if i not in used], len(items), named)
-        return self._joined([(found.take(), pl.repeat(i, pl.len())) for i, found in members])
+        notes = self._left_out([item for i, item in enumerate(items) if i not in used], len(items), named)
+        return self._joined([(found.take(), pl.repeat(i, pl.len())) for i, found in members]).with_notes(*notes)
 
-    def _by_part(self, items: Sequence[RObject], failed: set[int], depth: int, named: bool) -> list[Found]:
+    def _by_part(self, items: Sequence[RObject], failed: set[int], depth: int, named: bool) -> list[Candidate]:
         """The quick way for a long list of like lists that hold tables: each part is stacked on its own."""
         lists = [item for i, item in enumerate(items) if i not in failed]
         first, names = lists[0], lists[0].names
@@ -104,7 +136,7 @@ class Stacks:
             added = list(lacking_in(table, keys).items())
             return beside(as_table(added, self.source), table, keep_row=True) if added else table
 
-        by_path: dict[Path, list[tuple[int, Found]]] = {}
+        by_path: dict[Path, list[tuple[int, Candidate]]] = {}
         for place, name in enumerate(names):
             for found in [] if name in vectors else self.of(parts[name], (), depth + 1, named=named)[0]:
                 by_path.setdefault(found.path[1:], []).append((place, then(found, keyed)))
@@ -121,7 +153,7 @@ class Stacks:
         is_plain = part.is_vector and not part.shape and not any(map(self.options.is_output, part.names))
         return is_plain or part.is_failure
 
-    def _interleaved(self, element: RObject, parts: Sequence[tuple[int, Found]]) -> Table:
+    def _interleaved(self, element: RObject, parts: Sequence[tuple[int, Candidate]]) -> Table:
         """The stacks of like parts, such as each replication's ols and iv, as one with the parts' names."""
         tables = [(found.take(), pl.lit(place)) for place, found in parts]
         joined = self._joined([(replace(t, frame=t.frame.rename({ROW: _OUTER})), place) for t, place in tables])
@@ -130,7 +162,7 @@ class Stacks:
 
     def _bound(
         self, items: Sequence[RObject], failed: set[int], depth: int, named: bool, only_vectors: bool = False
-    ) -> list[Found]:
+    ) -> list[Candidate]:
         """The quick way for a long list of small, plain tables."""
         positions = [i for i in range(len(items)) if i not in failed]
         if not (only_vectors or all(records.is_flat(items[i]) for i in positions)):
@@ -146,13 +178,12 @@ class Stacks:
             return []
 
         def read() -> Table:
-            self._note_left_out([items[i] for i in failed], len(items), named)
             parts, at = [], 0
             for frame, heights in runs:
                 rows = pl.Series(np.repeat(positions[at : at + len(heights)], heights))
                 parts.append((self.read_frame(frame, depth), pl.lit(rows)))
                 at += len(heights)
-            return self._joined(parts)
+            return self._joined(parts).with_notes(*self._left_out([items[i] for i in failed], len(items), named))
 
         return [replace(attempt(read, loose=records.is_bare(items[positions[0]])), path=("*",))]
 
@@ -161,13 +192,9 @@ class Stacks:
         whole = stack(labels.applied(tables, self.options), self.options)
         return replace(whole, frame=whole.frame.collect().lazy())
 
-    def _note_left_out(self, left_out: Sequence[RObject], length: int, named: bool) -> None:
-        if count := sum(not named or item.is_failure or item.is_frame for item in left_out):
-            note(
-                f"{self.source} has a list of {length:,} in which {count:,} hold NULL, an error or something unlike "
-                "the other tables. They are left out, and do not count as failed fits.",
-                kind="left out of a list",
-            )
+    def _left_out(self, items: Sequence[RObject], length: int, named: bool) -> Iterator[Note]:
+        if count := sum(not named or item.is_failure or item.is_frame for item in items):
+            yield file_notes.left_out_of_a_list(file=self.source, count=count, length=length)
 
     def keyed(self, item: RObject, position: str, table: Table) -> Table:
         """With the list's names or positions as a column."""
@@ -179,21 +206,17 @@ class Stacks:
         else:
             columns = [(free_name(position, table.columns), Column(pl.int_range(1, len(item.items) + 1, eager=True)))]
         if names and self.options.knows_outputs and not any(self.options.uses(name) for name, _ in columns):
-            self._note_pooled(table, names, [name for name, _ in columns])
+            table = table.with_notes(*self._pooled(table, names, [name for name, _ in columns]))
         return beside(as_table(columns, self.source), table)
 
-    def _note_pooled(self, table: Table, names: Sequence[str], added: Sequence[str]) -> None:
+    def _pooled(self, table: Table, names: Sequence[str], added: Sequence[str]) -> Iterator[Note]:
         """Names that only count, such as rep1 and rep2, are replications. Others are likely methods or scenarios."""
         keys = [name for name in table.columns if self.options.is_key(name)]
         rows = table.frame.select(pl.selectors.by_name(ROW, *keys)).unique().collect()
         stacked = [names[row] for row in rows[ROW].unique().sort()]
         is_pooled = rows.drop(ROW).is_duplicated().any() if keys else True
         if is_pooled and len({name if "=" in name else re.sub(r"\d+", "", name) for name in stacked}) > 1:
-            note(
-                f"The tables {listing(stacked, 4)} in {self.source} are pooled. To keep them apart, add "
-                f"{listing(added)} to by or method; to read one, name it with object.",
-                kind="pooled list",
-            )
+            yield file_notes.pooled_tables(file=self.source, tables=stacked, columns=added)
 
 
 def _is_all_missing(item: RObject) -> bool:

@@ -8,10 +8,9 @@ import numpy as np
 import polars as pl
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.formats.r.objects import NA_INTEGER, Guessed, RObject
+from simperf_polars.io.errors import check_names
+from simperf_polars.io.formats.r.objects import NA_INTEGER, RObject
 from simperf_polars.io.labels import as_label, spelled_codes
-from simperf_polars.io.names import check_names
-from simperf_polars.io.notes import note
 from simperf_polars.io.table import Table
 
 
@@ -70,9 +69,6 @@ def _is_like(codes: RObject, series: pl.Series) -> bool:
 def _plain(vector: RObject) -> pl.Series:
     values = vector.values
     if vector.kind == "character":
-        if guessed := next((text for text in set(values) if isinstance(text, Guessed)), None):
-            message = f"An R file has text of no known encoding. Read as Windows-1252 it gives {guessed!r}."
-            note(f"{message} If that is wrong, give its encoding.", kind="encoding")
         return pl.Series(values, dtype=pl.String)
     if vector.kind == "double" and "integer64" in vector.classes:  # bit64 keeps whole numbers in a double's bytes
         return pl.Series(values.astype("f8").view("i8")).replace(-(2**63), None)

@@ -1,4 +1,4 @@
-"""How a delimited text is laid out: its separator, its header, and which columns it quotes."""
+"""How a delimited text is written: its separator, its header, its comments, and which columns it quotes."""
 
 import csv
 import io
@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.cells.grid import HEAD_ROWS, NUMBER, find_header, is_data
-from simperf_polars.io.formats.text import comments
+from simperf_polars.io.cells import HEAD_ROWS, NUMBER, find_header, is_data
 from simperf_polars.io.options import ReadOptions
 
 _SEPARATORS = "\t;,| "  # the first wins a tie
 _NO_SEPARATOR = "\x1f"
 Record = tuple[int, list[str]]  # the line on which a row ends, and its cells
+MARK = re.compile(r"[#%](?![A-Z/0]+[!?]|N/A)[#%]*\s*")  # but not a spreadsheet's #N/A or #DIV/0!
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def sniff(text: str, name: str, options: ReadOptions) -> Dialect:
 
 def _beside_comments(lines: Sequence[str], name: str, options: ReadOptions) -> Dialect | None:
     """None if no line is a comment. The header is the first line that is none, or else one of the comments."""
-    marked = [bool(comments.MARK.match(line)) for line in lines]
+    marked = [bool(MARK.match(line)) for line in lines]
     if not any(marked):
         return None
     bare = "".join("\n" if is_marked else line for line, is_marked in zip(lines, marked, strict=True))
@@ -47,7 +47,7 @@ def _beside_comments(lines: Sequence[str], name: str, options: ReadOptions) -> D
         return None  # the marks begin labels, such as #1
     (first, cells), numeric = rows[0], all(is_data([cell.strip() or "."]) for _, row in rows for cell in row)
     above = [(number, lines[number - 1]) for number in range(1, first) if marked[number - 1]]
-    if is_data(cells) and (header := comments.header_among(above, mark, len(cells), numeric, options)):
+    if is_data(cells) and (header := _header_among(above, mark, len(cells), numeric, options)):
         return Dialect(mark, tuple(header[1]), header[0])
     return None if is_data(cells) and above else _plain(bare, name, options.separator)
 
@@ -106,7 +106,7 @@ def _with_quotes(dialect: Dialect, lines: Sequence[str]) -> Dialect:
         i for row in rows for i, cell in enumerate(row) if cell[:1] == '"' and NUMBER.fullmatch(cell[1:-1])
     )
     bare_numbers = any(NUMBER.fullmatch(cell) for row in rows for cell in row)
-    firsts = [row[0].strip('" ') for row in rows if not comments.MARK.match(row[0])]
+    firsts = [row[0].strip('" ') for row in rows if not MARK.match(row[0])]
     numbered = bool(firsts) and all(is_data([cell]) for cell in firsts)
     return replace(dialect, quoted=quoted, quotes_numbers=not bare_numbers, starts_with_number=numbered)
 
@@ -143,3 +143,41 @@ def records(text: str, separator: str, name: str, *, strict: bool) -> Iterator[R
     except csv.Error as error:
         if strict:
             raise SimperfError(f"{name}, row {start}: {error}. Is a quote left open?") from error
+
+
+def _header_among(
+    lines: Sequence[tuple[int, str]], separator: str, width: int, numeric: bool, options: ReadOptions
+) -> tuple[int, list[str]] | None:
+    """The last comment with a name for each field, or the one with the columns in use; with its line's number."""
+    fitting = []
+    for number, line in lines:
+        text = MARK.sub("", line, count=1).strip()
+        # The header is typed by hand, so its separator need not be that of the rows.
+        splits = (_names(text, mark) for mark in (separator.strip(" ") or ",", ",", "\t", " "))
+        names = next((names for names in splits if len(names) == width and all(names)), None)
+        if names and not is_data(names):
+            fitting.append((number, _with_own_mark(line, names, numeric, options)))
+    return max(reversed(fitting), key=lambda header: sum(map(options.uses, header[1])), default=None)
+
+
+def _names(text: str, separator: str) -> list[str]:
+    text = text.replace("\t", " ") if separator == " " else text
+    return [name.strip() for name in next(csv.reader([text[:100_000]], delimiter=separator, skipinitialspace=True), [])]
+
+
+def _with_own_mark(line: str, names: list[str], numeric: bool, options: ReadOptions) -> list[str]:
+    """The mark may be part of the first name, as in "# of events" or "%bias"."""
+    mark = line[: len(line) - len(MARK.sub("", line, count=1))]
+    if options.uses(names[0]):
+        return names
+    is_own = names[0].startswith("of ") or (not mark[-1].isspace() and not numeric) or options.uses(mark + names[0])
+    return [mark + names[0], *names[1:]] if is_own else names
+
+
+def is_comment(row: Sequence[str], header: Sequence[str], starts_with_number: bool) -> bool:
+    """A row whose label starts with a mark, such as #1, is no comment."""
+    if not MARK.match(row[0]):
+        return False
+    if len(row) != len(header) or not is_data([cell.strip() or "." for cell in row[1:]]):
+        return True
+    return not row[0].strip("#% ") or (starts_with_number and row[0][1:2].isspace())

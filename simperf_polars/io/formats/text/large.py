@@ -9,15 +9,13 @@ import polars as pl
 
 from simperf_polars import capacity
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.cells.column_types import interpret
-from simperf_polars.io.cells.grid import Cells, column_names
-from simperf_polars.io.cells.numbers import uses_decimal_comma
-from simperf_polars.io.faults import UnevenRows
+from simperf_polars.io.cells import Cells, column_names
+from simperf_polars.io.column_types import interpret, uses_decimal_comma
+from simperf_polars.io.errors import UnevenRows
 from simperf_polars.io.files import File
 from simperf_polars.io.formats.text import splitting
 from simperf_polars.io.formats.text.dialect import Dialect, sniff
-from simperf_polars.io.formats.text.endings import Siblings, checked_ending
-from simperf_polars.io.notes import gathered, release
+from simperf_polars.io.formats.text.splitting import Siblings, checked_ending
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 
@@ -45,11 +43,10 @@ def _scanned(files: Sequence[File], options: ReadOptions) -> list[Table] | None:
         cells = [
             splitting.split(t, str(file), dialect) for t, file, dialect in zip(texts, files, dialects, strict=True)
         ]
-        with gathered() as notes:
-            table, typed = interpret(cells, options)
-            ended = sum(text.endswith("\n") for text in texts)
-            for text, file, dialect in zip(texts, files, dialects, strict=True):
-                checked_ending(text, file, dialect, Siblings(len(texts), ended))
+        table, typed = interpret(cells, options)
+        notes, siblings = list(table.notes), Siblings(len(texts), sum(text.endswith("\n") for text in texts))
+        for text, file, dialect in zip(texts, files, dialects, strict=True):
+            notes += checked_ending(text, file, dialect, siblings)[1]
         if any(stray.blatant for stray in table.strays.values()):
             return None
         # A quoted 1.1 may have a 1.10 between the samples, which only the thorough reader would keep apart.
@@ -67,8 +64,7 @@ def _scanned(files: Sequence[File], options: ReadOptions) -> list[Table] | None:
             tables.append(Table(frame, str(file), table.strays, sampled=True))
     except (SimperfError, UnicodeDecodeError, pl.exceptions.PolarsError):
         return None
-    release(notes)
-    return tables
+    return [tables[0].with_notes(*notes), *tables[1:]]
 
 
 def _sample(file: File, windows: int) -> bytes:

@@ -1,19 +1,25 @@
-"""Splitting delimited text into cells."""
+"""Splitting delimited text into cells, and telling whether its last line was cut off."""
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import polars as pl
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.cells.grid import NUMBER, Cells, below_header
-from simperf_polars.io.formats.text.comments import is_comment
-from simperf_polars.io.formats.text.dialect import Dialect, Record, records
+from simperf_polars.io.cells import NUMBER, Cells, below_header
+from simperf_polars.io.files import File
+from simperf_polars.io.formats.text.dialect import MARK, Dialect, Record, is_comment, records
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 _BATCH_ROWS = 50_000
 _WIDEST_REGULAR = 300  # fields; past this, the pattern for a row is slow to match
+_TAIL = 8000  # characters that are compared
+_UNFINISHED = re.compile(r"[+-]|[+-]?[\d.,]+[eE][+-]?|N|Na|In|TRU?|FAL?S?")
+_DECIMALS = re.compile(r"[+-]?\d*(?:[.,](\d*))?")
 
 
 def are_regular(bodies: pl.Series, dialect: Dialect) -> pl.Series:
@@ -107,3 +113,46 @@ def _swallowed_rows(cell: str, dialect: Dialect) -> bool:
     return dialect.separator != " " and any(
         len(row) == len(dialect.header) and any(map(NUMBER.fullmatch, row)) for row in rows
     )
+
+
+class Siblings(NamedTuple):
+    """The files that have one header."""
+
+    files: int
+    ended: int  # those whose last line has its line break
+
+
+def checked_ending(text: str, file: File, dialect: Dialect, siblings: Siblings) -> tuple[str, list[Note]]:
+    """The text, less a last line that cannot be a row. A lone file keeps it, and is refused when it is split."""
+    if text.endswith(("\n", "\r")):
+        return text, []
+    before, _, line = text.rpartition("\n")
+    tail = text[-_TAIL:].partition("\n")[2] if len(text) > _TAIL else text.split("\n", dialect.header_line)[-1]
+    rows = [row for _, row in records(tail, dialect.separator, "", strict=False)]
+    if not before or not line.strip() or not rows or MARK.match(line):
+        return text, []
+    *others, last = rows
+    width = len(dialect.header)
+    is_short = len(last) < min(width, len(others[-1]) if others else width)
+    if is_short or ends_inside_quotes(text) or _UNFINISHED.fullmatch(last[-1].strip()):
+        values = {row[-1] for row in others if row}
+        if siblings.files > 1 and (is_short or last[-1] not in values):
+            return before + "\n", [file_notes.cut_line(file=str(file), line=line[-60:])]
+    elif not line.endswith('"') and _looks_cut(last[-1], [row[-1] for row in others if len(row) == width], siblings):
+        return text, [file_notes.doubtful_last_line(file=str(file), ending=line[-30:])]
+    return text, []
+
+
+def _looks_cut(last: str, others: list[str], siblings: Siblings) -> bool:
+    """Many programs leave the last line open, so that alone counts only if the other files do not."""
+    places = [len(match[1] or "") for text in others if text and (match := _DECIMALS.fullmatch(text.strip()))]
+    own = _DECIMALS.fullmatch(last.strip()) if last != "." else None  # Stata's missing value
+    own_places = len(own[1] or "") if own else None
+    if siblings.ended and 2 * siblings.ended >= siblings.files:
+        has_every_digit = bool(own_places and places) and set(places) == {own_places}
+        return not has_every_digit and (own is not None or last not in others)
+    if own is None or not places:
+        return False
+    if not last:
+        return len(others) >= 30 and all(others)
+    return own[1] == "" or (own_places or 0) < min(places) - (len(places) < 30)

@@ -2,46 +2,39 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing
-from simperf_polars.io.faults import FAILURES
+from simperf_polars.errors import SimperfError
+from simperf_polars.io.errors import FAILURES
 from simperf_polars.io.files import File
-from simperf_polars.io.folders.clues import stem_of
-from simperf_polars.io.notes import gathered, note
+from simperf_polars.io.folders.selection import stem_of
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 _MOST_EXAMINED = 4  # files, since each takes a pass over a column of the whole table
 _ENOUGH_DECIMALS = 7
 _ROWS = 50  # of each, which are looked for in the others
 
 
-def note_odd_files(whole: Table, files: Sequence[File], read: Callable[[File], Table], options: ReadOptions) -> None:
-    """They are still read, since a name proves nothing."""
+def notes_on_copies(
+    whole: Table, files: Sequence[File], read: Callable[[File], Table], options: ReadOptions
+) -> Iterator[Note]:
+    """Point out the files that look like copies or summaries. They are still read, since a name proves nothing."""
     for file in _named_unlike_the_rest(files)[:_MOST_EXAMINED]:
         # A fault in the rows is left to the summary, which can read a large file again more carefully.
         with suppress(SimperfError, *FAILURES):
-            with gathered():  # its notes were made when the whole was read
-                own = read(file)
-            if doubt := _doubt(file, own, whole, options):
-                note(f"{doubt}, move it away, or name the others with a glob.")
-
-
-def _doubt(file: File, own: Table, whole: Table, options: ReadOptions) -> str | None:
-    keys = [name for name in whole.columns if options.is_key(name) and name in own.columns]
-    if _is_repeated(own, whole, keys, options):
-        return f"The results in {file} are in other files too, and so count twice. If it is a copy or a merged file"
-    lacking = [name for name, sources in whole.absent.items() if list(sources) == [str(file)]]
-    if lacking and _has_one_row_per_group(own, keys):
-        return (
-            f"{file} is read as replications, but it has one row for each group and lacks {listing(lacking, 3)}. "
-            "If it is a summary"
-        )
-    return None
+            own = read(file)
+            keys = [name for name in whole.columns if options.is_key(name) and name in own.columns]
+            lacking = [name for name, sources in whole.absent.items() if list(sources) == [str(file)]]
+            if _is_repeated(own, whole, keys, options):
+                yield file_notes.copied_file(file=str(file))
+            elif lacking and _has_one_row_per_group(own, keys):
+                yield file_notes.summary_among_jobs(file=str(file), lacking=lacking)
 
 
 def _has_one_row_per_group(table: Table, keys: Sequence[str]) -> bool:

@@ -1,25 +1,25 @@
 """Sources that are not files: frames, records, dicts of arrays, and lists of those."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, listing
+from simperf_polars.errors import SimperfError, argument, listing
+from simperf_polars.io.errors import check_names
 from simperf_polars.io.labels import dictionary_orders, enum_orders
-from simperf_polars.io.memory.pandas_frames import converted, from_pandas
-from simperf_polars.io.names import check_names
-from simperf_polars.io.notes import note
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.stacking import stack
 from simperf_polars.io.table import Table
+from simperf_polars.notes import files as file_notes
 
 
 def from_memory(source: Any, options: ReadOptions) -> Table:
     if options.file_column:
-        raise SimperfError("file_column needs a source that is one or more files.")
+        raise SimperfError(f"{argument('file_column')} needs a source that is one or more files.")
     return _from_list(source, options) if isinstance(source, list | tuple) else _table(source)
 
 
@@ -28,18 +28,16 @@ def _from_list(items: Sequence[Any], options: ReadOptions) -> Table:
     present = {place: item for place, item in enumerate(items, 1) if item is not None}
     if not present:
         raise SimperfError("The list holds no rows and no tables.")
-    if len(present) < len(items):
-        note(
-            f"In a list of {len(items):,}, {len(items) - len(present):,} are None. "
-            "They are left out, and do not count as failed fits.",
-            kind="left out of a list",
-        )
-    if all(isinstance(item, list) for item in present.values()):
-        return _from_list([inner for item in present.values() for inner in item], options)
     records = [_as_record(item, options) for item in present.values()]
-    if None not in records:
-        return _from_records([record for record in records if record is not None])
-    return stack([replace(_table(item), name=f"table {place} of the list") for place, item in present.items()], options)
+    if all(isinstance(item, list) for item in present.values()):
+        table = _from_list([inner for item in present.values() for inner in item], options)
+    elif None not in records:
+        table = _from_records([record for record in records if record is not None])
+    else:
+        table = stack([replace(_table(item), name=f"table {i} of the list") for i, item in present.items()], options)
+    if len(present) < len(items):
+        return table.with_notes(file_notes.none_in_a_list(count=len(items) - len(present), length=len(items)))
+    return table
 
 
 def _table(source: Any) -> Table:
@@ -132,3 +130,61 @@ def as_series(values: Any) -> pl.Series:
     cells = [cell.tolist() if isinstance(cell, np.generic | np.ndarray) else cell for cell in values]
     cells = [None if cell is pandas_missing else cell for cell in cells]
     return converted(cells, lambda: cells, from_pandas=False)
+
+
+def from_pandas(frame: Any) -> Table:
+    """A named index holds keys, so it becomes columns."""
+    import pandas as pd
+
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(levels) if levels else frame
+    check_names(map(str, frame.columns), "The data frame")
+    columns, orders = {}, {}
+    for name, column in frame.items():
+        if isinstance(column.dtype, pd.SparseDtype):
+            column = column.sparse.to_dense()
+        if isinstance(column.dtype, pd.PeriodDtype | pd.IntervalDtype):
+            column = column.astype("category")  # which sorts them as pandas does, and not as text
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            categories = _categories(column.cat.categories)
+            codes = pl.Series(column.cat.codes.to_numpy())
+            series = categories.gather(codes.set(codes < 0, None))
+            columns[str(name)] = series.cast(pl.Categorical) if series.dtype == pl.String else series
+            orders[str(name)] = categories.to_list()
+        else:
+            columns[str(name)] = _series(column)
+    return Table(pl.LazyFrame(columns), orders=orders, in_memory=True)
+
+
+def _categories(index: Any) -> pl.Series:
+    import pandas as pd
+
+    if isinstance(index.dtype, pd.PeriodDtype | pd.IntervalDtype) or index.inferred_type == "mixed":
+        return pl.Series(map(str, index), dtype=pl.String)
+    return _series(index.to_series())
+
+
+def _series(column: Any) -> pl.Series:
+    if column.dtype.kind == "f" and getattr(column.dtype, "itemsize", 0) > 8:
+        column = column.astype(float)
+    return converted(column, lambda: column.astype(object).where(column.notna(), None), from_pandas=True)
+
+
+def converted(values: Any, cells: Callable[[], Iterable[Any]], *, from_pandas: bool) -> pl.Series:
+    """Through Arrow. The `cells` of what has no type in Polars, such as a mixture or a fitted model, become text."""
+    import pyarrow as pa
+
+    with suppress(pa.ArrowException, pl.exceptions.PolarsError, OverflowError, TypeError, ValueError):
+        array = pa.array(values, from_pandas=from_pandas)
+        if not isinstance(array.type, pa.BaseExtensionType | pa.Decimal256Type):
+            return pl.Series(array)
+    objects = list(cells())
+    if all(cell is None or isinstance(cell, float | int) for cell in objects) and float in map(type, objects):
+        return pl.Series([None if cell is None else float(cell) for cell in objects])
+    return pl.Series([None if cell is None else _as_text(cell) for cell in objects], dtype=pl.String)
+
+
+def _as_text(cell: Any) -> str:
+    """Among labels, 2 and 2.0 are one level."""
+    text = str(cell).encode(errors="backslashreplace").decode()
+    return text.removesuffix(".0") if isinstance(cell, float) else text

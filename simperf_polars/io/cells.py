@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from simperf_polars.io.faults import Empty, NoTable
-from simperf_polars.io.names import check_names
+from simperf_polars.io.errors import Empty, NoTable, check_names
+from simperf_polars.notes import Note
 
 HEAD_ROWS = 100  # the header must be among these
 NUMBER = re.compile(r"[+\-−]?(\d+\.?|\d*[.,]\d+)([eE][+-]?\d+)?")
@@ -27,6 +27,7 @@ class Cells:
     quoted: frozenset[str] = frozenset()  # columns that the file itself marks as text
     quotes_numbers: bool = False  # whether it marks every column so, and the marks say little
     typed: bool = False  # whether the format has types of its own, so that those marks are beyond doubt
+    notes: Sequence[Note] = ()
 
     def place(self, at: int) -> str:
         return f"{self.sources[self.files[at]]}, row {self.rows[at]}"
