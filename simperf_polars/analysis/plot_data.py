@@ -125,13 +125,13 @@ class Views:
 
     def _ranked(self, rows: pl.DataFrame, *order: str, each: int) -> pl.DataFrame:
         """Evenly spaced ranks from the first to the last, each with the share of its panel's rows up to it."""
-        parts = []
-        for part in rows.partition_by(PANEL):
-            count = min(each, part.height)
-            ranks = (pl.int_range(count, eager=True) * (part.height - 1) / max(count - 1, 1)).round().cast(pl.UInt32)
-            chosen = part.select(pl.arg_sort_by(order)).to_series().gather(ranks)
-            parts.append(part[chosen].with_columns(share=(ranks + 1) / part.height))
-        return pl.concat(parts)
+        in_order = pl.col("position").sort_by(order, maintain_order=True)
+        panels = rows.with_row_index("position").group_by(PANEL).agg(in_order, size=pl.len()).sort(PANEL)
+        count, size = pl.col("size").clip(upper_bound=each).cast(pl.Int64), pl.col("size").cast(pl.Int64)
+        ranks = panels.select("size", count=count, start=size.cum_sum() - size, step=pl.int_ranges(count))
+        rank = (pl.col("step") * (size - 1) / (pl.col("count") - 1).clip(1)).round().cast(pl.Int64)
+        ranks = ranks.explode("step").select(place=pl.col("start") + rank, share=(rank + 1) / size)
+        return rows[panels["position"].explode().gather(ranks["place"])].with_columns(ranks["share"])
 
     def intervals(self, top: float, formula: Formula, mc_level: float) -> View:
         """Ranked by how near each comes to missing, which is by |z| for Wald intervals."""
@@ -196,14 +196,13 @@ class Views:
         return self._scatter(pairs, pairs.group_by(PANEL).agg(mean=mean, low=mean - margin, high=mean + margin), count)
 
     def _scatter(self, rows: pl.DataFrame, panels: pl.DataFrame, count: int) -> View:
-        parts = []
-        for part in rows.partition_by(PANEL):
-            if part.height > self._each:
-                ends = part.select(pl.concat_list(pl.col("x", "y").arg_min(), pl.col("x", "y").arg_max())).item()
-                sample = pl.int_range(part.height, dtype=pl.UInt32, eager=True).sample(max(self._each - 4, 0), seed=0)
-                part = part[pl.concat([ends, sample]).unique().sort()]
-            parts.append(part)
-        points = pl.concat(parts)
+        position = pl.col("position")
+        ends = [position.get(end) for name in "xy" for end in (pl.col(name).arg_min(), pl.col(name).arg_max())]
+        sample = position.shuffle(seed=0).head(max(self._each - len(ends), 0))
+        found = rows.with_row_index("position").group_by(PANEL).agg(sample, ends=pl.concat_list(ends), size=pl.len())
+        whole = rows[PANEL].is_in(found.filter(pl.col("size") <= self._each)[PANEL].implode()).arg_true()
+        chosen = pl.concat([whole, found["position"].explode(), found["ends"].explode().explode()])
+        points = rows[chosen.drop_nulls().unique().sort()]
         thinning = "a random sample and the extremes" if points.height < rows.height else ""
         return View(points, panels, count, rows.height, thinning)
 
