@@ -12,13 +12,14 @@ import polars as pl
 
 from simperf_polars.analysis import sample_size
 from simperf_polars.analysis.explain import explain
-from simperf_polars.analysis.from_frame import GIVEN, from_frame
-from simperf_polars.analysis.summarize import wide_table
+from simperf_polars.analysis.from_frame import GIVEN, from_bare_table, from_frame
+from simperf_polars.analysis.summarize import OUTPUTS, wide_table
 from simperf_polars.errors import SimperfError, require
 from simperf_polars.io import summary_file
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.io.writer import PathLike, check_target, write_whole
+from simperf_polars.notes import Note
 from simperf_polars.report import export, tables
 from simperf_polars.report.levels import Where
 from simperf_polars.report.naming import Measures
@@ -162,11 +163,15 @@ class Summary:
 
     @classmethod
     def read(cls, path: PathLike) -> Summary:
-        """Restore a summary that was written as parquet."""
-        frame, settings = summary_file.load(Path(path).expanduser())
+        """Open a summary that was written as parquet, or a table that `.perf.summarize` sank to parquet."""
+        source = Path(path).expanduser()
+        frame, settings = summary_file.load(source, OUTPUTS)
+        if settings is None:
+            return cls(*from_bare_table(frame))
         try:
-            return cls(frame, Settings(**settings))
-        except TypeError as error:
+            notes = [Note.from_data(note) for note in settings.pop("notes", [])]
+            return cls(frame, Settings(**settings, notes=notes))
+        except (TypeError, KeyError) as error:
             raise SimperfError(f"The settings in {path} are damaged: {error}.") from error
 
     @classmethod
@@ -195,7 +200,7 @@ class Summary:
             "by": [*as_names("estimand", estimand), *as_names("by", by)],
             "method": list(as_names("method", method)),
         }
-        table = open_table(frame, Options.of({}, [*keys["by"], *keys["method"], "measure"]))
+        table = open_table(frame, ReadOptions.of({}, [*keys["by"], *keys["method"], "measure"]))
         with explained(table):
             rows = table.frame.collect()
         settings = Settings(

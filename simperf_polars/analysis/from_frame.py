@@ -1,7 +1,8 @@
 """A summary's frame and settings from figures that were computed elsewhere."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
+from typing import Any
 
 import polars as pl
 
@@ -11,6 +12,7 @@ from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.critical import normal_critical
 from simperf_polars.measures.measure import Facts
 from simperf_polars.measures.user_expressions import holds_numbers
+from simperf_polars.notes.study import settings_not_stored
 from simperf_polars.study.columns import find, matches, without_clashes
 from simperf_polars.study.order import label
 from simperf_polars.study.settings import Settings
@@ -53,9 +55,26 @@ def from_frame(frame: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, S
         estimand=public[0] if settings.estimand else None,
         ref=None if settings.ref is None else label([settings.ref]),
         shown=names.to_list(),
-        measures={name: asdict(Facts(name=name, label=name)) for name in names if name not in CATALOGUE},
+        measures=_unknown(names),
     )
     return _with_limits(rows, rates, settings.mc_level).rename(dict(zip(keys, public, strict=True))), settings
+
+
+def from_bare_table(frame: pl.DataFrame) -> tuple[pl.DataFrame, Settings]:
+    """One of our own tables that was saved without its settings. Only the names of its keys say what they are."""
+    keys = frame.columns[: -len(OUTPUTS)]
+    method = [key for key in keys[-1:] if key.casefold() == "method"]
+    settings = Settings(keys[: len(keys) - len(method)], method, None, [], 0.95, 0.05, {}, {}, GIVEN)
+    if "level" in keys and frame["level"].dtype.is_float() and frame["level"].is_between(0, 1, "none").all():
+        settings = replace(settings, level=frame["level"].unique().sort().to_list(), setting_keys={"level": "level"})
+    names = frame["measure"].unique(maintain_order=True).to_list()
+    notes = [settings_not_stored(has_levels=bool(settings.setting_keys))]
+    return frame, replace(settings, shown=names, measures=_unknown(names), notes=notes)
+
+
+def _unknown(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """All that can be said of the measures that are not in the catalogue."""
+    return {name: asdict(Facts(name=name, label=name)) for name in names if name not in CATALOGUE}
 
 
 def _figures(frame: pl.DataFrame, keys: Sequence[str]) -> dict[str, pl.Series]:

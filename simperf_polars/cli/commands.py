@@ -14,13 +14,15 @@ from simperf_polars._version import __version__
 from simperf_polars.analysis.sample_size import nsim_for, nsim_to_detect
 from simperf_polars.cli.flags import Opener, reads_results, text
 from simperf_polars.cli.output import Format, Output, Target
+from simperf_polars.cli.status import heeds_warnings
 from simperf_polars.cli.table_flags import Caption, Columns, Digits, Where, levels, table_options
-from simperf_polars.cli.values import Many, numbers
+from simperf_polars.cli.values import Many, numbers, pairs, split
 from simperf_polars.cli.wording import in_flags
 from simperf_polars.errors import SimperfError, require
 from simperf_polars.io.writer import check_target, write_whole
 from simperf_polars.report import export, tables
 from simperf_polars.results import Results
+from simperf_polars.study.spec import ARGUMENTS
 from simperf_polars.summary import Summary
 
 app = typer.Typer(
@@ -34,6 +36,8 @@ app = typer.Typer(
 Measures = Annotated[Many, text("Names with commas between, or a set: core, standard or all.", "NAMES")]
 Mcse = Annotated[str, Option(help="The MCSE formula.", metavar="standard|robust|jackknife|simhelpers")]
 McLevel = Annotated[float, Option(help="The level of the Monte Carlo limits.")]
+Limits = Annotated[bool, Option("--limits", help="Show Monte Carlo limits in place of MCSEs.")]
+Mark = Annotated[bool, Option("--mark", help="Star values that miss their target.")]
 Scheduler = Annotated[str | None, text("Work on the Dask cluster at this address.", "ADDRESS")]
 
 
@@ -52,8 +56,8 @@ def summarize(
     measures: Measures = None,
     mcse: Mcse = "standard",
     mc_level: McLevel = 0.95,
-    limits: Annotated[bool, Option("--limits", help="Show Monte Carlo limits in place of MCSEs.")] = False,
-    mark: Annotated[bool, Option("--mark", help="Star values that miss their target.")] = False,
+    limits: Limits = False,
+    mark: Mark = False,
     digits: Digits = None,
     where: Where = None,
     caption: Caption = None,
@@ -66,11 +70,36 @@ def summarize(
     options = table_options(digits, where, caption, columns, limits=limits, mark=mark)
     results, out = prepared(opened, output, format)
     asked = opened.measures(measures)
-    if not measures and not out.holds_data:
+    if not (measures or opened.config.measures or out.holds_data):
         asked = results._with_the_mean(asked)
     with cluster(scheduler) as client:
         summary = results.summarize(asked, mcse, mc_level, client)  # type: ignore[arg-type]
     out.show_summary(summary, options)
+
+
+@app.command()
+@heeds_warnings
+def show(
+    file: Annotated[Path, Argument(help="A summary that was saved as parquet.", metavar="FILE")],
+    measures: Annotated[Many, text("The measures to show, in this order.", "NAMES")] = None,
+    limits: Limits = False,
+    mark: Mark = False,
+    digits: Digits = None,
+    where: Where = None,
+    caption: Caption = None,
+    columns: Columns = None,
+    label: Annotated[Many, text(ARGUMENTS["labels"].help, ARGUMENTS["labels"].metavar)] = None,
+    order: Annotated[Many, text(ARGUMENTS["order"].help, ARGUMENTS["order"].metavar)] = None,
+    output: Target = None,
+    format: Format = "table",
+) -> None:
+    """Lay out a saved summary, or convert it to another format."""
+    options = table_options(digits, where, caption, columns, limits=limits, mark=mark)
+    out = Output(output, format)
+    out.check([file])
+    first = {key: split([listed]) for key, listed in pairs("--order", order or []).items()}
+    summary = Summary.read(file).relabel(pairs("--label", label or []), first or None)
+    out.show_summary(summary, replace(options, measures=split(measures) if measures else None))
 
 
 @app.command()

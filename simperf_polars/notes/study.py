@@ -1,7 +1,7 @@
 """Notes on how the arguments fit the table."""
 
-from simperf_polars.errors import argument, counted, listing, suggestion
-from simperf_polars.notes import Groups, note
+from simperf_polars.errors import argument, counted, either, listing, suggestion
+from simperf_polars.notes import Groups, note, quiet_note
 
 
 @note
@@ -56,3 +56,10 @@ def unused_labels(*, names: list[str], close: list[str]) -> str:
         f"{argument('labels')} has {listing(names, 6)}, but there is no such key, measure or level."
         f"{suggestion(names[0], close)} A level is written 'key:level'."
     )
+
+
+@quiet_note
+def settings_not_stored(*, has_levels: bool) -> str:
+    what = "The Monte Carlo limits" if has_levels else "The intervals and the Monte Carlo limits"
+    cure = either("Summary.from_frame takes other levels.", "simperf summarize -o stores them.")
+    return f"This file holds no settings. {what} are taken to be at 95%. {cure}"

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import polars as pl
 
 from simperf_polars.errors import SimperfError, either, listing
-from simperf_polars.io.faults import UnevenRows
+from simperf_polars.io.errors import UnevenRows
 from simperf_polars.io.options import ReadArguments, ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.measures.measure import Measure
@@ -97,7 +97,7 @@ class Source:
         keys = [*as_names("estimand", spec.estimand), *(key for key in spec.by if isinstance(key, str)), *spec.method]
         options = ReadOptions.of(self._reading, keys, {**spec.roles, **self._own, "rep": spec.rep})
         condition = None if spec.filter is None else as_condition(spec.filter)
-        self._table = open_table(self._given, replace(options, filter=condition, every_row=every_row))
+        self._table = open_table(self._given, replace(options, filter=condition, every_row=every_row), self._told)
         self._told += map(_as_note, self._table.notes)
         self._study, self._answers = None, {}
 

@@ -124,3 +124,31 @@ def test_the_notes_of_a_clean_run_replace_older_ones(job, tmp_path):
     (tmp_path / "notes.json").write_text('["old"]')
     job(f"--notes {tmp_path}/notes.json")
     assert json.loads((tmp_path / "notes.json").read_text()) == []
+
+
+def test_show_lays_out_a_saved_summary_as_summarize_would(job, simperf, tmp_path):
+    job(f"-o {tmp_path}/s.parquet")
+    flags = "--measures coverage,bias --mark --where n=20 --label method:a=First --order method=c --format latex"
+    assert simperf("show", tmp_path / "s.parquet", *flags.split())[1] == job(f"{flags} --ref a")[1]
+
+
+def test_show_converts_a_summary(job, simperf, tmp_path):
+    job(f"-o {tmp_path}/s.parquet")
+    simperf("show", tmp_path / "s.parquet", "--measures", "bias", "-o", tmp_path / "s.csv")
+    assert_frame_equal(pl.read_csv(tmp_path / "s.csv"), frame_of(job("--measures bias --format csv")))
+
+
+def test_show_refuses_replications(job, simperf, tmp_path):
+    job()
+    assert "use simperf summarize" in simperf("show", tmp_path / "rows.parquet")[2]
+
+
+@pytest.mark.parametrize("level", [0.95, [0.5, 0.95]])
+def test_a_table_that_a_lazy_query_sank_opens_as_a_summary(level, tmp_path):
+    options = ROLES | {"level": level, "measures": ["coverage", sp.custom.mean("size", "se")]}
+    methods_study().lazy().perf.summarize(**options).sink_parquet(tmp_path / "sunk.parquet")
+    sunk, whole = sp.Summary.read(tmp_path / "sunk.parquet"), sp.summarize(methods_study(), **options)
+    assert_frame_equal(sunk.frame, whole.frame)
+    shown, expected = (summary.render("markdown", mark=True).split("\n\n") for summary in (sunk, whole))
+    assert shown[0] == expected[0]
+    assert "holds no settings" in shown[-1]

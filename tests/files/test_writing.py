@@ -50,7 +50,7 @@ def test_parquet_restores_a_summary_whole(tmp_path, quiet):
 
 def test_what_is_not_a_known_summary_is_refused(summary, tmp_path):
     for metadata, message in (({"simperf": json.dumps({"format_version": 9})}, "version 9"), (None, "not a summary")):
-        summary.frame.write_parquet(tmp_path / "s.parquet", metadata=metadata)
+        summary.wide().write_parquet(tmp_path / "s.parquet", metadata=metadata)
         with pytest.raises(sp.SimperfError, match=message):
             sp.Summary.read(tmp_path / "s.parquet")
 
