@@ -48,6 +48,13 @@ def quiet():
 
 
 @pytest.fixture
+def as_if_large(monkeypatch):
+    """Sends a study of a few hundred rows down the routes of one with millions."""
+    for name, rows in {"streaming.SMALL": 100, "passes.SMALL": 100, "streaming.PROBE_ROWS": 50}.items():
+        monkeypatch.setattr(f"simperf_polars.engine.{name}", rows)
+
+
+@pytest.fixture
 def simperf(monkeypatch, capfd):
     """Runs the command line in this process, and gives its exit status, output and errors."""
 

@@ -42,9 +42,8 @@ def adjusted_power(x: Inputs) -> Statistic:
         return ((k + 1) * odds / (1 + odds)).round().clip(1, k.clip(1))
 
     def rejections(side: int = 0) -> Statistic:
-        k = scores.values.count().cast(pl.Float64)
-        place = ((rank(k, side) - 1) / (k - 1)).fill_nan(0).clip(0, 1)
-        return rate_of(scores <= x.in_reference(x.stage.aggregate(scores.values.quantile(place), streams=False)))
+        cut_off = scores.quantile(lambda k: (rank(k, side) - 1) / (k - 1), "nearest")
+        return rate_of(scores <= x.in_reference(cut_off))
 
     k0, power = x.in_reference(scores.count()), rejections()
 

@@ -123,7 +123,8 @@ def _counts(study: Study, rules: Sequence[_Rule], rows: pl.LazyFrame) -> pl.Lazy
 
 
 def _figures(rules: Sequence[_Rule], stage: Stage) -> dict[str, pl.Expr]:
-    figures = {"families": stage.aggregate(pl.len()), "complete": stage.aggregate(pl.count(FALSE_NULLS))}
+    x = StudyInputs({FALSE_NULLS: pl.col(FALSE_NULLS)}, stage=stage)
+    figures = {"families": x.size(), "complete": x.own(FALSE_NULLS).count().cast(pl.Int64)}
     for rule in rules:
         columns = {FALSE_NULLS: pl.col(FALSE_NULLS), **{role: pl.col(rule.column(role)) for role in (WRONG, RIGHT)}}
         figures[rule.column("figures")] = _REQUEST.figures(StudyInputs(columns, stage=stage))["measures"]

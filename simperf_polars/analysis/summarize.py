@@ -12,12 +12,13 @@ from simperf_polars.analysis.truth import truth_figures, truth_notes, truth_sett
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.question import Question
 from simperf_polars.engine.run import Answer, answer, lazy_answer
-from simperf_polars.errors import check_probability, listing
+from simperf_polars.errors import check_probability
 from simperf_polars.measures.catalogue import Measures, choose
 from simperf_polars.measures.mc_limits import mc_limits
 from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.statistic import check_formula
 from simperf_polars.notes import Note
+from simperf_polars.notes.rows import unpaired_measures, unshared_replications
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.study import Study
@@ -80,7 +81,7 @@ def lazy_table(study: Study, asked: Request, warn: Callable[[Sequence[Note]], No
 
 def question(study: Study, asked: Request) -> Question:
     pairs = any(measure.is_paired for measure in asked.measures)
-    return Question(asked.figures, partial(_doubts, study, asked), uses_reference=pairs)
+    return Question(asked.figures, partial(_notes, study, asked), uses_reference=pairs)
 
 
 def finished(study: Study, asked: Request, found: Answer) -> tuple[pl.DataFrame, Settings]:
@@ -91,21 +92,18 @@ def finished(study: Study, asked: Request, found: Answer) -> tuple[pl.DataFrame,
     return one_row_each(groups, study.table_keys).rename(names), settings
 
 
-def _doubts(study: Study, asked: Request, groups: pl.DataFrame) -> list[Any]:
-    doubts: list[Any] = []
+def _notes(study: Study, asked: Request, groups: pl.DataFrame) -> list[Note]:
+    notes = []
     if paired := [measure.name for measure in asked.measures if measure.is_paired]:
-        doubts += reference_notes(study, groups)
+        notes += reference_notes(study, groups)
         if not study.rep:
-            doubts.append(f"With no rep, methods cannot be paired, so there is no MCSE for {listing(paired)}.")
-    # Methods that share no replication at all are independent, which the formula allows for.
-    shares = groups["unshared"].filter(groups["unshared"] < 1).to_list() if "unshared" in groups else []
-    if (most := max(shares, default=0)) > _MOST_UNSHARED * (1 + 1e-9):
-        doubts.append(
-            f"Up to {most:.1%} of the replications are not shared between a method and the reference. The standard "
-            "MCSE of rel_precision assumes that fits fail at random, and can be far too small: use mcse='robust'."
-        )
-    doubts += truth_notes(study, groups)
-    return doubts
+            notes.append(unpaired_measures(measures=paired))
+    if "unshared" in groups:
+        # Methods that share no replication at all are independent, which the formula allows for.
+        apart = groups.filter(pl.col("unshared").is_between(_MOST_UNSHARED * (1 + 1e-9), 1, "none"))
+        if apart.height:
+            notes.append(unshared_replications(most=max(apart["unshared"]), groups=study.concerned(apart)))
+    return [*notes, *truth_notes(study, groups)]
 
 
 def one_row_each(groups: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:

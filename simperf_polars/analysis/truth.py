@@ -48,7 +48,7 @@ def on_far_side(x: Inputs) -> pl.Expr:
 def truth_range(x: Inputs) -> tuple[pl.Expr, pl.Expr]:
     """The least and the greatest truth among the group's fits."""
     true = x.true.alongside(x.main)
-    return true.reduce(pl.Expr.min), true.reduce(pl.Expr.max)
+    return true.min(), true.max()
 
 
 def truth_varies(x: Inputs) -> pl.Expr | None:

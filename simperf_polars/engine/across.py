@@ -7,8 +7,8 @@ import polars as pl
 
 from simperf_polars.engine.in_memory import InMemory
 from simperf_polars.engine.planner import GROUP, REFERENCE, SMALL, Planner
-from simperf_polars.engine.question import Question, general_inputs, unfolded
-from simperf_polars.engine.slices import Task, each_slice
+from simperf_polars.engine.question import Question, inputs_of, unfolded
+from simperf_polars.engine.slices import Work, each_slice
 from simperf_polars.study.study import Study
 
 
@@ -22,7 +22,7 @@ def without_keys(study: Study, keys: Collection[str]) -> Study:
     )
 
 
-def each_slice_across(study: Study, keys: Collection[str], task: Task) -> pl.DataFrame:
+def each_slice_across(study: Study, keys: Collection[str], task: Work) -> pl.DataFrame:
     return each_slice(
         without_keys(study, keys), lambda part: task(replace(study, rows=part.rows, methods=part.methods))
     )
@@ -39,7 +39,7 @@ def against_baseline(study: Study, question: Question, keys: Collection[str], is
         held, planner = InMemory(piece), Planner(revisits_rows=True)
         baseline = pl.when(is_baseline).then(GROUP).max().over(others or pl.lit(0))
         rows, groups = held.screened(), held.groups.with_columns(baseline.alias(REFERENCE))
-        outputs = question.outputs(piece, general_inputs(piece, planner), rows)
+        outputs = question.outputs(piece, inputs_of(piece, planner))
         return planner.run(rows, groups, outputs, small=held.frame.height <= SMALL)
 
     return unfolded(study, each_slice_across(study, keys, groups_of))

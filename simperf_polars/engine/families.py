@@ -8,8 +8,7 @@ from simperf_polars.engine.across import each_slice_across
 from simperf_polars.engine.ids import Ids
 from simperf_polars.engine.in_memory import InMemory
 from simperf_polars.engine.planner import GROUP, SMALL, Outputs, Planner
-from simperf_polars.engine.replications import cure_for_repeats
-from simperf_polars.errors import SimperfError
+from simperf_polars.errors import argument
 from simperf_polars.measures.stage import Stage
 from simperf_polars.study.study import Study
 
@@ -31,7 +30,7 @@ def over_families(study: Study, reduce: Reduce, figures: Callable[[Stage], Outpu
 
     def groups_of(piece: Study) -> pl.DataFrame:
         held = InMemory(piece)
-        _check_ids(held)
+        held.check_ids(f"Tests form families by {argument('rep')}")
         pool_of = Ids.of(held.groups, keys).compacted()[0].values()
         groups = held.groups.with_columns(pool_of.alias(_POOL)).with_columns(pl.len().over(_POOL).alias(MEMBERS))
         pools = groups.unique(_POOL).sort(_POOL).select(pl.col(_POOL).alias(GROUP), *keys)
@@ -45,16 +44,3 @@ def over_families(study: Study, reduce: Reduce, figures: Callable[[Stage], Outpu
         return planner.run(families.collect().lazy(), pools, figures(planner), small=small).drop(GROUP)
 
     return each_slice_across(study, [study.estimand], groups_of)
-
-
-def _check_ids(held: InMemory) -> None:
-    study, frame = held.study, held.frame
-    for key in study.rep:
-        if frame[key].has_nulls():
-            raise SimperfError(f"Tests form families by rep, but column {study.names[key]!r} has missing values.")
-    if not held.can_pair:
-        row = frame.filter(pl.struct(GROUP, *study.rep).is_duplicated()).head(1)
-        raise SimperfError(
-            f"A family needs one test of each estimand, but more than one row has {study.place(row)}. "
-            f"{cure_for_repeats(study, held.groups.slice(row[GROUP][0], 1))}"
-        )

@@ -9,9 +9,12 @@ import polars as pl
 from simperf_polars.engine import replications, screening
 from simperf_polars.engine.ids import Ids
 from simperf_polars.engine.inputs import REF
-from simperf_polars.engine.planner import GROUP
-from simperf_polars.errors import SimperfError
+from simperf_polars.engine.planner import DISTINCT_REPS, EXPECTED_REPS, GROUP
+from simperf_polars.errors import SimperfError, argument
+from simperf_polars.notes.rows import advice_on_repeats
 from simperf_polars.study.study import Study, is_fit_output
+
+_MOSTLY = 0.6  # ids that fill this share of a count from 0 or 1 are taken to be that count, with gaps
 
 
 class InMemory:
@@ -35,7 +38,7 @@ class InMemory:
         return self._scenario.crossed_with_keys(self.study.rep)
 
     @cached_property
-    def _cell(self) -> Ids:
+    def _fit(self) -> Ids:
         return self._replication.crossed(self._method)
 
     @cached_property
@@ -45,7 +48,7 @@ class InMemory:
     @cached_property
     def can_pair(self) -> bool:
         """Whether each row has a replication id that no other row of its group has."""
-        return not any(self.frame[key].has_nulls() for key in self.study.rep) and self._cell.are_distinct()
+        return not any(self.frame[key].has_nulls() for key in self.study.rep) and self._fit.are_distinct()
 
     @cached_property
     def is_plain_grid(self) -> bool:
@@ -67,18 +70,46 @@ class InMemory:
         _, examples = self._replication.compacted()
         return bool(methods[self.frame[GROUP].gather(examples).to_numpy()].sum() == self.frame.height)
 
-    def _with_replication(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+    def replication_counts(self) -> pl.DataFrame:
+        """For each group, its distinct replications, and the number that its scenario should have."""
+        study, rows = self.study, self.frame.lazy()
+        if self.is_plain_grid:
+            each = pl.repeat(self.frame.height // self.groups.height, self.groups.height, dtype=pl.Int64, eager=True)
+            return pl.DataFrame({DISTINCT_REPS: each, EXPECTED_REPS: each})
+        scenario = study.by or pl.lit(0)
+        facts: dict[str, pl.Expr] = {DISTINCT_REPS: pl.len()}
+        expected = pl.max(DISTINCT_REPS).over(scenario)
+        if replications.has_ids(study):
+            rep = pl.col(study.rep[0]) if len(study.rep) == 1 else pl.struct(study.rep)
+            if not self.is_complete:
+                rows = rows.with_columns(ids=rep.n_unique().over(scenario))
+                facts = {DISTINCT_REPS: rep.n_unique(), "ids": pl.first("ids")}
+                expected = pl.col("ids")
+            if len(study.rep) == 1 and self.frame.schema[study.rep[0]].is_integer():
+                facts |= {"first": rep.min().cast(pl.Float64), "last": rep.max().cast(pl.Float64)}
+                first, last = pl.min("first").over(scenario), pl.max("last").over(scenario)
+                span = last + (first == 0)
+                counts_up = (first >= 0) & (first <= 1) & (expected >= _MOSTLY * span)
+                expected = pl.when(counts_up).then(span).otherwise(expected)
+        groups = self.groups.hstack(rows.group_by(GROUP).agg(**facts).sort(GROUP).drop(GROUP).collect())
+        return groups.select(DISTINCT_REPS, expected.alias(EXPECTED_REPS)).cast(pl.Int64)
+
+    def check_ids(self, purpose: str) -> None:
+        """Refuse replication ids that are missing or repeated. `purpose` says what they are needed for."""
         study = self.study
         for key in study.rep:
             if self.frame[key].has_nulls():
-                raise SimperfError(f"Methods pair by rep, but column {study.names[key]!r} has missing values.")
+                raise SimperfError(f"{purpose}, but column {study.names[key]!r} has missing values.")
         if not self.can_pair:
-            row = self.frame.slice(self._cell.values().is_duplicated().arg_true()[0], 1)
-            cure = replications.cure_for_repeats(study, self.groups.slice(row[GROUP][0], 1))
+            row = self.frame.slice(self._fit.values().is_duplicated().arg_true()[0], 1)
+            cause = replications.cause_of_repeats(study, self.groups.slice(row[GROUP][0], 1))
             raise SimperfError(
-                f"Methods pair by rep, but a replication id is repeated: more than one row has "
-                f"{study.place(row)}. {cure}"
+                f"{purpose}, but a replication id is repeated: more than one row has {study.place(row)}. "
+                f"{advice_on_repeats(**cause)}"
             )
+
+    def _with_replication(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+        self.check_ids(f"Methods pair by {argument('rep')}")
         return rows.with_columns(replication=self._replication.expr)
 
     def _groups_of(self, option: str, label: object) -> pl.Series:

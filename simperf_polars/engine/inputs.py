@@ -1,6 +1,6 @@
 """What a question's formulas can see: a group's rows, and the reference method beside them."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
@@ -9,6 +9,7 @@ import polars as pl
 
 from simperf_polars.engine.planner import DISTINCT_REPS, EXPECTED_REPS, REFERENCE
 from simperf_polars.engine.screening import FAILED
+from simperf_polars.measures.aggregate import Reduction
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.stage import Stage
@@ -38,7 +39,7 @@ class StudyInputs(Inputs):
     @cached_property
     def ref(self) -> Sample:
         beside = self.reference.estimate
-        return _Reference(self.stage, beside.raw, beside.conditions, self, is_masked=beside.is_masked)
+        return _Reference(self.stage, beside.raw, beside.conditions, self)
 
     def is_reference(self) -> pl.Expr:
         return pl.col(REFERENCE) == pl.int_range(pl.len())
@@ -48,8 +49,8 @@ class StudyInputs(Inputs):
 
     def size(self) -> pl.Expr:
         """The number of rows in the group, usable or not."""
-        rows = pl.len() if self.failed is None else self.stage.keep(self.failed.is_not_null()).sum()
-        return self.stage.aggregate(rows).cast(pl.Int64)
+        own_rows = () if self.failed is None else (self.failed.is_not_null(),)
+        return Sample(self.stage, pl.lit(True), {}).where(*own_rows).count().cast(pl.Int64)
 
     def replications(self) -> tuple[pl.Expr, pl.Expr]:
         """How many different replications the group has, and how many its scenario should have."""
@@ -62,12 +63,12 @@ class _Reference(Sample):
 
     method: StudyInputs
 
-    def reduce(self, aggregate: Callable[[pl.Expr], pl.Expr]) -> pl.Expr:
-        return self.method.in_reference(self.method.estimate.reduce(aggregate))
+    def reduce(self, reduction: Reduction) -> pl.Expr:
+        return self.method.in_reference(self.method.estimate.reduce(reduction))
 
     def count(self) -> pl.Expr:
         return self.method.in_reference(self.method.estimate.count())
 
     @cached_property
     def usable(self) -> pl.Expr:
-        return self.stage.keep(Sample(self.stage, self.raw, self.conditions).usable & pl.col(EVERY_REF))
+        return self.stage.keep(self.stage.meets(self.conditions) & pl.col(EVERY_REF))

@@ -1,6 +1,6 @@
 """A question's formulas, laid out for one study."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -8,8 +8,10 @@ import polars as pl
 
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.planner import Planner
-from simperf_polars.engine.screening import FAILED, tally_columns
+from simperf_polars.engine.screening import FAILED, tallies
+from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.stage import as_struct
+from simperf_polars.notes import Note
 from simperf_polars.study.spec import Policy, as_list
 from simperf_polars.study.study import Study
 
@@ -24,11 +26,11 @@ P_VALUES, PROPER_P_VALUES = "p-values", "p-values between 0 and 1"
 @dataclass(frozen=True)
 class Question:
     figures: Figures
-    doubts: Callable[[pl.DataFrame], list[str]] = lambda groups: []  # what the figures give cause to warn of
+    notes: Callable[[pl.DataFrame], Sequence[Note]] = lambda groups: []  # what the figures give cause to warn of
     must_pair: bool = True  # or else ids that cannot pair the methods leave them unpaired
     uses_reference: bool = False  # said beforehand, this spares the engine the time of finding it out
 
-    def outputs(self, study: Study, x: StudyInputs, rows: pl.LazyFrame) -> dict[str, pl.Expr]:
+    def outputs(self, study: Study, x: StudyInputs) -> dict[str, pl.Expr]:
         """A struct of the figures for each level and alpha, and the counts that the checks read."""
         outputs = {
             _column(i): as_struct(self.figures(replace(x, level=level, alpha=alpha)))
@@ -38,10 +40,12 @@ class Question:
         if "p_value" in study.data:
             outputs[P_VALUES] = x.p_value.count()
             outputs[PROPER_P_VALUES] = x.p_value.map(lambda p: p.is_between(0, 1, "none")).hits()
-        return outputs | {name: x.stage.aggregate(pl.sum(name)) for name in tally_columns(rows)}
+        for tally in tallies(study, x):
+            outputs[tally.name] = Sample(x.stage, tally.rows, {}).hits().cast(pl.Int64)
+        return outputs
 
 
-def general_inputs(study: Study, planner: Planner) -> StudyInputs:
+def inputs_of(study: Study, planner: Planner) -> StudyInputs:
     failed = None if study.policy == Policy() else pl.col(FAILED)
     return replace(StudyInputs.of(study, planner), failed=failed)
 

@@ -1,26 +1,25 @@
-"""Replication ids: those that are repeated, and those that are absent."""
+"""Replication ids: finding those that are repeated, and why."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import TypedDict
 
 import polars as pl
 
-from simperf_polars.engine.planner import DISTINCT_REPS, EXPECTED_REPS, GROUP
 from simperf_polars.engine.question import REPEATS, SIZE
 from simperf_polars.engine.slices import in_scenarios
-from simperf_polars.errors import listing
 from simperf_polars.study.study import Study
-
-if TYPE_CHECKING:
-    from simperf_polars.engine.in_memory import InMemory
 
 _SPOT_GROUPS, _SPOT_ROWS = 8, 100_000
 _ROUGH_SIZES = 1.2  # the ratio of one rough size to the next
-_MOSTLY = 0.6  # ids that fill this share of a count from 0 or 1 are taken to be that count, with gaps
 
 
-def _has_ids(study: Study) -> bool:
+class Cause(TypedDict):
+    """Why ids repeat, as far as the rows show."""
+
+    telling: list[str]  # the user's columns that tell the rows of one id apart
+    exact_copies: bool
+
+
+def has_ids(study: Study) -> bool:
     return bool(study.rep) and not study.rep_is_row
 
 
@@ -30,7 +29,7 @@ def with_no_repeats(groups: pl.DataFrame) -> pl.DataFrame:
 
 def with_repeats(study: Study, groups: pl.DataFrame, rows: pl.LazyFrame) -> pl.DataFrame:
     """The groups, with the number of repeated ids that each has among these rows."""
-    if not _has_ids(study):
+    if not has_ids(study):
         return with_no_repeats(groups)
     ids = pl.col(study.rep[0]) if len(study.rep) == 1 else pl.struct(study.rep)
     repeats = (pl.len() - ids.n_unique()).cast(pl.Int64).alias(REPEATS)
@@ -46,7 +45,7 @@ def with_spot_checks(study: Study, groups: pl.DataFrame, first: pl.DataFrame | N
 
     The files are not read again if `first`, the study's first rows, holds those groups whole.
     """
-    if not _has_ids(study):
+    if not has_ids(study):
         return with_no_repeats(groups)
     chosen = _suspects(study, groups)
     rows, size = study.rows, int(chosen[SIZE].sum())
@@ -69,7 +68,7 @@ def _suspects(study: Study, groups: pl.DataFrame) -> pl.DataFrame:
     return one_of_each_size.sort(place, SIZE, descending=[False, True]).head(_SPOT_GROUPS)
 
 
-def cure_for_repeats(study: Study, group: pl.DataFrame) -> str:
+def cause_of_repeats(study: Study, group: pl.DataFrame) -> Cause:
     """Looks in one group that has repeated ids for the user's columns that would tell its rows apart."""
     ours = {key: study.selection[key] for key in (*study.keys, *study.rep)}
     rows = study.original.select(original=pl.struct(pl.exclude(pl.Object)), **ours)
@@ -82,37 +81,6 @@ def cure_for_repeats(study: Study, group: pl.DataFrame) -> str:
         # A factor has few levels, where a result has nearly one for each row.
         if not column.dtype.is_nested() and 1 < column.n_unique() <= most_levels:
             gains[column.name] = pl.DataFrame({"id": ids, "level": column}).n_unique()
-    if telling := sorted((name for name in gains if gains[name] > ids.n_unique()), key=lambda name: -gains[name]):
-        enough = [name for name in telling if gains[name] == some.height]
-        which = (
-            f"Column {enough[0]!r} tells" if len(enough) == 1 else f"The columns {listing(enough or telling, 6)} tell"
-        )
-        return f"{which} those rows apart: add what was forgotten to by, method or rep."
-    if some["original"].n_unique() < some.height:
-        return "Some rows are exact copies: look for a file that was read twice, or a merged file beside its parts."
-    return "If each file counts from 1, add the file's name to rep (see file_column). Otherwise a factor is missing."
-
-
-def counts(held: InMemory) -> pl.DataFrame:
-    """For each group, its distinct replications, and the number that its scenario should have."""
-    study, rows = held.study, held.frame.lazy()
-    if held.is_plain_grid:
-        each = pl.repeat(held.frame.height // held.groups.height, held.groups.height, dtype=pl.Int64, eager=True)
-        return pl.DataFrame({DISTINCT_REPS: each, EXPECTED_REPS: each})
-    scenario = study.by or pl.lit(0)
-    facts: dict[str, pl.Expr] = {DISTINCT_REPS: pl.len()}
-    expected = pl.max(DISTINCT_REPS).over(scenario)
-    if _has_ids(study):
-        rep = pl.col(study.rep[0]) if len(study.rep) == 1 else pl.struct(study.rep)
-        if not held.is_complete:
-            rows = rows.with_columns(ids=rep.n_unique().over(scenario))
-            facts = {DISTINCT_REPS: rep.n_unique(), "ids": pl.first("ids")}
-            expected = pl.col("ids")
-        if len(study.rep) == 1 and held.frame.schema[study.rep[0]].is_integer():
-            facts |= {"first": rep.min().cast(pl.Float64), "last": rep.max().cast(pl.Float64)}
-            first, last = pl.min("first").over(scenario), pl.max("last").over(scenario)
-            span = last + (first == 0)
-            counts_up = (first >= 0) & (first <= 1) & (expected >= _MOSTLY * span)
-            expected = pl.when(counts_up).then(span).otherwise(expected)
-    groups = held.groups.hstack(rows.group_by(GROUP).agg(**facts).sort(GROUP).drop(GROUP).collect())
-    return groups.select(DISTINCT_REPS, expected.alias(EXPECTED_REPS)).cast(pl.Int64)
+    telling = sorted((name for name in gains if gains[name] > ids.n_unique()), key=lambda name: -gains[name])
+    enough = [name for name in telling if gains[name] == some.height]
+    return Cause(telling=enough or telling, exact_copies=not telling and some["original"].n_unique() < some.height)

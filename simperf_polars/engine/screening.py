@@ -1,13 +1,19 @@
 """Applying the policies to the rows, and counting what was impossible, left out or changed."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import polars as pl
 
 from simperf_polars.engine.planner import GROUP
-from simperf_polars.errors import SimperfError, counted
+from simperf_polars.errors import SimperfError
 from simperf_polars.measures import outliers
+from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.usable import expression, impossible, is_own, usable
+from simperf_polars.notes import Note
+from simperf_polars.notes import rows as notes
 from simperf_polars.study.spec import Policy
 from simperf_polars.study.study import Study, is_fit_output
 
@@ -16,11 +22,16 @@ REASON = "reason"  # why the row is left out, or null
 _FAILED_FIT = "failed fit"
 _REASONS = pl.Enum([_FAILED_FIT, "extreme estimate", "extreme SE", "unusable input", "incomplete replication"])
 FALLBACK = "fallback_"  # before a role's name, the fallback method's value in the same replication
-_ZERO_SE = (
-    "with an SE of exactly 0, which is used. If that is how an omitted coefficient was stored, mark those fits "
-    "with converged"
-)
-TALLY = "tally: "  # starts the name of a column whose true rows are counted for the user
+_REPLACED, _CLIPPED = "replaced", "clipped"  # flag the rows that the fallback and winsorizing changed
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Rows that are counted in each group, and that the user is told of."""
+
+    name: str
+    rows: pl.Expr
+    note: Callable[..., Note]  # takes `groups`
 
 
 def check_rows(count: int) -> None:
@@ -28,12 +39,32 @@ def check_rows(count: int) -> None:
         raise SimperfError("The data has no rows.")
 
 
-def doubtful(study: Study, flags: Mapping[str, pl.Expr]) -> dict[str, pl.Expr]:
-    """For each kind of value that the user is warned of, what is said and the rows that hold one."""
-    found = {f"with {what}, treated as missing": rows for what, rows in impossible(study.columns(), flags).items()}
-    for role in {"se", "var"} & set(study.data):
-        found[_ZERO_SE] = (pl.col(role) == 0) & flags["estimate"]
+def without_nulls(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
+    """Every formula takes NaN for missing too, and a variance of a column with nulls takes about twice as long."""
+    return rows.with_columns(pl.col(role).fill_null(math.nan) for role in study.data)
+
+
+def tallies(study: Study, x: Inputs) -> list[Tally]:
+    """What to count in the screened rows."""
+    policy, found = study.policy, _doubtful_values(study, x)
+    if policy == Policy():
+        return found
+    found = [replace(tally, rows=pl.col(tally.name)) for tally in found]  # as they were before the policies
+    if policy.fallback is not None:
+        found.append(Tally(_REPLACED, pl.col(_REPLACED), notes.fallback_used))
+    found += (Tally(why, pl.col(REASON) == why, partial(notes.left_out, reason=why)) for why in _rules(study))
+    if policy.winsorize is not None:
+        found.append(Tally(_CLIPPED, pl.col(_CLIPPED), notes.winsorized))
     return found
+
+
+def _doubtful_values(study: Study, x: Inputs) -> list[Tally]:
+    found = [
+        Tally(value, rows, partial(notes.impossible_values, value=value))
+        for value, rows in impossible(study.columns(), x.flags).items()
+    ]
+    spreads = {"se", "var"} & set(study.data)
+    return found + [Tally("an SE of 0", (pl.col(role) == 0) & x.flags["estimate"], notes.zero_se) for role in spreads]
 
 
 def screen(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
@@ -43,23 +74,15 @@ def screen(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
     """
     policy, inputs = study.policy, study.inputs()
     no_fit = ~inputs.main.usable
-    rows = rows.with_columns(
-        no_fit.alias(FAILED), **{TALLY + what: flag for what, flag in doubtful(study, inputs.flags).items()}
-    )
+    doubtful = [] if policy == Policy() else _doubtful_values(study, inputs)
+    rows = rows.with_columns(no_fit.alias(FAILED), *(tally.rows.alias(tally.name) for tally in doubtful))
     if policy.fallback is not None:
         rows = _fall_back(study, rows)
     rows = rows.with_columns(pl.when(no_fit).then(pl.lit(_FAILED_FIT, _REASONS)).alias(REASON))
     if policy == Policy():
         return rows
 
-    rules = _extremes(study) if policy.dropbig else {}
-    if policy.missing != "measure":
-        judged = {role: column for role, column in study.columns().items() if not (study.has_result and is_own(role))}
-        rules["unusable input"] = ~pl.all_horizontal(usable(judged).values()).fill_null(False)
-    if policy.missing == "rep":
-        methods = pl.col(GROUP).n_unique().over(study.by or pl.lit(0))
-        rules["incomplete replication"] = pl.col(REASON).is_null().sum().over("replication") < methods
-    for reason, applies in rules.items():
+    for reason, applies in _rules(study).items():
         rows = rows.with_columns(pl.col(REASON).fill_null(pl.when(applies).then(pl.lit(reason, _REASONS))))
 
     # Under "measure" a failed fit's p-value still counts, just as it does in an expression.
@@ -67,13 +90,25 @@ def screen(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
     rows = rows.with_columns(
         pl.col(FAILED) | left_out,
         *(pl.when(~left_out).then(role) for role in study.data if is_fit_output(role)),
-        **{f"{TALLY}left out ({reason})": pl.col(REASON) == reason for reason in rules},
     )
     if policy.winsorize is not None:
         estimate = inputs.estimate.values
-        rows = rows.with_columns(clipped=outliers.winsorize(estimate, policy.winsorize).over(GROUP))
-        rows = rows.with_columns((pl.col("clipped") != estimate).alias(f"{TALLY}winsorized"), estimate="clipped")
+        rows = rows.with_columns(winsorized=outliers.winsorize(estimate, policy.winsorize).over(GROUP))
+        rows = rows.with_columns((pl.col("winsorized") != estimate).alias(_CLIPPED), estimate="winsorized")
     return rows
+
+
+def _rules(study: Study) -> dict[str, pl.Expr]:
+    """Each reason for which the policies leave a row out, in turn, and the rows that it applies to."""
+    policy = study.policy
+    rules = _extremes(study) if policy.dropbig else {}
+    if policy.missing != "measure":
+        judged = {role: column for role, column in study.columns().items() if not (study.has_result and is_own(role))}
+        rules["unusable input"] = ~pl.all_horizontal(usable(judged).values()).fill_null(False)
+    if policy.missing == "rep":
+        methods = pl.col(GROUP).n_unique().over(study.by or pl.lit(0))
+        rules["incomplete replication"] = pl.col(REASON).is_null().sum().over("replication") < methods
+    return rules
 
 
 def _fall_back(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
@@ -83,7 +118,7 @@ def _fall_back(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
     if "true" in study.data:  # a row keeps its own truth, unless that was lost with the fit
         swaps["true"] = replaced & ~study.inputs().true.usable
     return rows.with_columns(
-        replaced.alias(f"{TALLY}replaced by the fallback method's"),
+        replaced.alias(_REPLACED),
         **{role: pl.when(swap).then(FALLBACK + role).otherwise(role) for role, swap in swaps.items()},
     )
 
@@ -105,14 +140,3 @@ def extremes(study: Study, policy: Policy) -> dict[str, pl.Expr]:
         spread = pl.when(flags[role]).then(expression(columns[role]))
         found["extreme SE"] = outliers.is_outlier(spread if role == "se" else spread.sqrt(), rule.semax, rule.rule)
     return found
-
-
-def tally_columns(frame: pl.LazyFrame | pl.DataFrame) -> list[str]:
-    return [column for column in frame.collect_schema() if column.startswith(TALLY)]
-
-
-def notes(totals: Mapping[str, int]) -> list[str]:
-    """A sentence for each tally that is not zero."""
-    return [
-        f"{counted(n, 'row')} {name.removeprefix(TALLY)}." for name, n in totals.items() if name.startswith(TALLY) and n
-    ]

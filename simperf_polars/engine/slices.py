@@ -11,24 +11,26 @@ import polars as pl
 
 from simperf_polars import capacity
 from simperf_polars.engine.screening import check_rows
-from simperf_polars.errors import SimperfError, listing, warn
+from simperf_polars.errors import SimperfError, listing
+from simperf_polars.notes import warn
+from simperf_polars.notes.rows import executor_unused
 from simperf_polars.study.study import Study
 from simperf_polars.workers import as_pool, progress
 
 T = TypeVar("T")
-Task = Callable[[Study], pl.DataFrame]
+Work = Callable[[Study], pl.DataFrame]
 PROBE_ROWS = 50_000
 _FEW_SCENARIOS = 16
 _LEAST_SLICES = 16  # on a cluster, so that workers which join late find work
 _MOST_SHIPPED = 50_000_000  # bytes of a query, with any frames that it holds, to send with each slice
 
 
-def each_slice(study: Study, task: Task, executor: Any = None) -> pl.DataFrame:
+def each_slice(study: Study, task: Work, executor: Any = None) -> pl.DataFrame:
     """The task's results for all the slices, stacked."""
     if executor is not None:
         if _is_worth_sending(study, executor):
             return _on_cluster(study, task, executor)
-        warn("These rows are held in this process's memory, so the executor is not used. Give it parquet files.")
+        warn(executor_unused())
     size = capacity.SLICE_ROWS.value
     if not _sliceable(study) or study.rows.select(pl.len()).collect().item() <= size:
         return task(study)
@@ -56,7 +58,7 @@ def _is_worth_sending(study: Study, executor: Any) -> bool:
     return isinstance(executor, ThreadPoolExecutor) or len(study.rows.serialize()) <= _MOST_SHIPPED
 
 
-def _on_cluster(study: Study, task: Task, executor: Any) -> pl.DataFrame:
+def _on_cluster(study: Study, task: Work, executor: Any) -> pl.DataFrame:
     context = getattr(executor, "_mp_context", None)
     if context is not None and context.get_start_method() == "fork":
         raise SimperfError(

@@ -7,9 +7,10 @@ from typing import Literal
 
 import polars as pl
 
+from simperf_polars.measures.aggregate import Aggregate
 from simperf_polars.measures.stage import Stage
 
-Kind = Literal["row", "aggregate", "held aggregate", "group"]
+Kind = Literal["row", "aggregate", "held aggregate", "group"]  # a held aggregate is one that cannot merge
 AGGREGATES: tuple[Kind, ...] = ("aggregate", "held aggregate")
 
 
@@ -21,12 +22,15 @@ class Step:
     needs: frozenset[str]  # the steps and the columns that it reads
     turn: int  # the pass over the rows in which it can be computed, from 0
     depth: int  # steps of one depth do not need each other
+    aggregate: Aggregate | None = None
 
 
 class Steps(Stage):
     """A stage that notes each part of a formula, and hands back a reference to it."""
 
-    def __init__(self, group_columns: Collection[str] = ()) -> None:
+    def __init__(self, group_columns: Collection[str] = (), step_name: str = "step") -> None:
+        super().__init__()
+        self._step_name = step_name
         self._steps: dict[str, Step] = {}
         self._names: dict[object, str] = {}
         self._group_columns = group_columns
@@ -43,17 +47,18 @@ class Steps(Stage):
             return expr
         return self._add(expr, "group" if all(map(self._is_per_group, needs)) else "row", needs)
 
-    def aggregate(self, expr: pl.Expr, *, streams: bool = True) -> pl.Expr:
-        return self._add(expr, "aggregate" if streams else "held aggregate", self.read_by(expr))
+    def aggregate(self, aggregate: Aggregate) -> pl.Expr:
+        expr = super().aggregate(aggregate)
+        kind: Kind = "aggregate" if aggregate.reduction.merge else "held aggregate"
+        return self._add(expr, kind, self.read_by(expr), aggregate)
 
-    def _add(self, expr: pl.Expr, kind: Kind, needs: set[str]) -> pl.Expr:
-        name = self._names.setdefault(expr.meta, f"step{len(self._steps)}")
+    def _add(self, expr: pl.Expr, kind: Kind, needs: set[str], aggregate: Aggregate | None = None) -> pl.Expr:
+        name = self._names.setdefault(expr.meta, f"{self._step_name}{len(self._steps)}")
         if name not in self._steps:
             earlier = [self._steps[need] for need in needs if need in self._steps]
-            # Rows can see a group's value only in the pass after the one that found it.
-            turn = max((step.turn + (kind != "group" and step.kind != "row") for step in earlier), default=0)
+            turn = max((step.turn + 1 if _needs_new_pass(kind, step) else step.turn for step in earlier), default=0)
             depth = 1 + max((step.depth for step in earlier), default=0)
-            self._steps[name] = Step(name, expr, kind, frozenset(needs), turn, depth)
+            self._steps[name] = Step(name, expr, kind, frozenset(needs), turn, depth, aggregate)
         return self.refer_to(name)
 
     def _is_per_group(self, name: str) -> bool:
@@ -66,6 +71,11 @@ class Steps(Stage):
             if step.name in names and (kinds is None or step.kind in kinds):
                 names |= step.needs
         return [step for step in self._steps.values() if step.name in names]
+
+
+def _needs_new_pass(kind: Kind, needed: Step) -> bool:
+    """Rows can see a group's value only in the pass after the one that found it."""
+    return kind != "group" and needed.kind != "row"
 
 
 def of_kind(steps: Iterable[Step], *kinds: Kind) -> list[Step]:

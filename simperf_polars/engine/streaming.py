@@ -1,72 +1,68 @@
 """Formulas that one pass over the rows can give, with no row held in memory."""
 
-from dataclasses import replace
+from __future__ import annotations
+
+from functools import cached_property
 
 import polars as pl
 
-from simperf_polars.engine import regular, replications
-from simperf_polars.engine.planner import SMALL, Planner
-from simperf_polars.engine.question import SIZE, Question, general_inputs
-from simperf_polars.engine.regular import RegularInputs
-from simperf_polars.engine.screening import check_rows, screen
-from simperf_polars.engine.slices import PROBE_ROWS, in_scenarios
+from simperf_polars.engine import replications
+from simperf_polars.engine.planner import SMALL, MergingPass, Planner
+from simperf_polars.engine.question import SIZE, Question, inputs_of
+from simperf_polars.engine.screening import check_rows, screen, without_nulls
+from simperf_polars.engine.slices import PROBE_ROWS
+from simperf_polars.engine.steps import of_kind
 from simperf_polars.study.study import Study
 
-_IRREGULAR = "irregular rows"
 
+class Stream:
+    """A question's formulas, laid out for one pass over a study."""
 
-def groups_of(study: Study, question: Question) -> pl.DataFrame | None:
-    """None if one pass is not enough. A look at the first rows spares a pass that would only be done again."""
-    if not _may_stream(study, question):
-        return None
-    first = study.rows.head(PROBE_ROWS).collect()
-    if first.height < PROBE_ROWS:
-        return _of_small_study(study, question, first)
-    query = first_pass(study, question) if regular.holds_for(study, first) else _general(study, question)
-    return None if query is None else settled(study, question, query.collect(), first)
+    def __init__(self, study: Study, question: Question) -> None:
+        self._study, self._planner = study, Planner()
+        self._outputs = question.outputs(study, inputs_of(study, self._planner))
+        self._aggregates = of_kind(self._planner.behind(self._outputs.values()), "aggregate")
 
+    @staticmethod
+    def of(study: Study, question: Question) -> Stream | None:
+        """None if one pass is not enough."""
+        if question.uses_reference or not study.policy.streams:
+            return None
+        stream = Stream(study, question)
+        return stream if stream._planner.streams(stream._outputs, screen(study, study.rows).collect_schema()) else None
 
-def first_pass(study: Study, question: Question) -> pl.LazyFrame | None:
-    """The query whose groups `settled` takes, or None if one pass is not enough. It takes the rows to be regular."""
-    if not _may_stream(study, question):
-        return None
-    if not regular.applies_to(study):
-        return _general(study, question)
-    planner = Planner()
-    outputs = question.outputs(study, RegularInputs.of(study, planner), study.rows)
-    outputs[_IRREGULAR] = planner.aggregate(planner.keep(regular.irregular(study, planner)).sum())
-    return planner.query(study.rows, study.keys, outputs) if planner.streams(outputs, study.selection) else None
+    def groups(self) -> pl.DataFrame:
+        """The keys, the outputs, and what the checks of the replications found."""
+        rows = self._study.rows
+        first = rows.head(PROBE_ROWS).collect()
+        if first.height < PROBE_ROWS:
+            return self._of_small_study(first)
+        if rows.head(SMALL + 1).select(pl.len()).collect().item() <= SMALL:
+            return self._of_small_study(rows.collect())
+        return replications.with_spot_checks(self._study, self.merged(self.cells(rows).collect()), first)
 
+    def groups_from(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """The same, for a lazy query, which had to stream the rows before their number was known."""
+        groups = self.merged(cells)
+        if groups[SIZE].sum() <= SMALL:
+            return self._of_small_study(self._study.rows.collect())
+        return replications.with_spot_checks(self._study, groups)
 
-def settled(study: Study, question: Question, groups: pl.DataFrame, first: pl.DataFrame | None = None) -> pl.DataFrame:
-    """The groups of the first pass, with any that had irregular rows done again, and their repeated ids counted."""
-    if groups[SIZE].sum() <= SMALL:
-        steady = _of_small_study(study, question, study.rows.collect())
-        assert steady is not None
-        return steady
-    if _IRREGULAR in groups and groups[_IRREGULAR].sum():
-        spoilt, sound = (groups.filter(keep) for keep in (pl.col(_IRREGULAR) > 0, pl.col(_IRREGULAR) == 0))
-        rows = in_scenarios(study.rows, spoilt.select(study.keys), groups) if study.keys else study.rows
-        again = _general(replace(study, rows=rows), question)
-        assert again is not None  # irregular rows need more aggregates, but no more passes
-        groups = pl.concat([sound, again.collect()], how="diagonal")
-    return replications.with_spot_checks(study, groups, first)
+    def cells(self, rows: pl.LazyFrame, *, small: bool = False) -> pl.LazyFrame:
+        """What these rows, which may be any part of the study's, add to the figures."""
+        rows = without_nulls(self._study, screen(self._study, rows))
+        return self._merging.cells(rows, self._study.keys, small=small)
 
+    def merged(self, cells: pl.DataFrame) -> pl.DataFrame:
+        check_rows(cells.height)
+        return self._planner.finished(self._merging.merged(cells, self._study.keys), self._study.keys, self._outputs)
 
-def _may_stream(study: Study, question: Question) -> bool:
-    return study.policy.streams and not question.uses_reference
+    @cached_property
+    def _merging(self) -> MergingPass:
+        return MergingPass(self._planner, self._aggregates)
 
-
-def _of_small_study(study: Study, question: Question, rows: pl.DataFrame) -> pl.DataFrame | None:
-    check_rows(rows.height)
-    study = replace(study, rows=rows.lazy())
-    query = _general(study, question, small=True)
-    return None if query is None else replications.with_repeats(study, query.collect(engine="in-memory"), study.rows)
-
-
-def _general(study: Study, question: Question, *, small: bool = False) -> pl.LazyFrame | None:
-    planner, rows = Planner(), screen(study, study.rows)
-    outputs = question.outputs(study, general_inputs(study, planner), rows)
-    if not planner.streams(outputs, rows.collect_schema()):
-        return None
-    return planner.query(rows, study.keys, outputs, small=small)
+    def _of_small_study(self, rows: pl.DataFrame) -> pl.DataFrame:
+        check_rows(rows.height)
+        study, planner = self._study, self._planner
+        found = planner.aggregated(screen(study, rows.lazy()), study.keys, self._aggregates, small=True).collect()
+        return replications.with_repeats(study, planner.finished(found, study.keys, self._outputs), rows.lazy())

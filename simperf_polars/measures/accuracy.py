@@ -36,12 +36,12 @@ def std_bias(x: Inputs) -> Statistic:
     threshold=tenth_of_value,
 )
 def mse(x: Inputs) -> Statistic:
-    return _mean_square(x, x.error)
+    return _mean_square(x.error)
 
 
 @measure("Root mean squared error", "estimate", "true", set="core", better="lower", compared="always", plotted=True)
 def rmse(x: Inputs) -> Statistic:
-    return _root_mean_square(x, x.error)
+    return _root_mean_square(x.error)
 
 
 @measure("Mean absolute error", "estimate", "true", better="lower", threshold=tenth_of_value)
@@ -61,23 +61,23 @@ def bias_ratio(x: Inputs) -> Statistic:
 
 @measure("Relative MSE", "estimate", "true", better="lower", threshold=tenth_of_value, unitless=True)
 def rel_mse(x: Inputs) -> Statistic:
-    return _mean_square(x, x.error / x.scale)
+    return _mean_square(x.error / x.scale)
 
 
 @measure("Relative RMSE", "estimate", "true", better="lower", unitless=True)
 def rel_rmse(x: Inputs) -> Statistic:
-    return _root_mean_square(x, x.error / x.scale)
+    return _root_mean_square(x.error / x.scale)
 
 
-def _mean_square(x: Inputs, e: Sample) -> Statistic:
+def _mean_square(e: Sample) -> Statistic:
     def simhelpers() -> pl.Expr:
         spread = central.fourth(e) - e.var() ** 2 + 4 * central.third(e) * e.mean() + 4 * e.var() * e.mean() ** 2
         return (spread / e.count()).sqrt()
 
-    return replace(magnitude_of(x.squares(e)), simhelpers=simhelpers)
+    return replace(magnitude_of(e.squared()), simhelpers=simhelpers)
 
 
-def _root_mean_square(x: Inputs, e: Sample) -> Statistic:
-    value = smooth.mean(x.squares(e)).sqrt()
+def _root_mean_square(e: Sample) -> Statistic:
+    value = smooth.mean(e.squared()).sqrt()
     from_bias_and_variance = (smooth.mean(e).squared() + smooth.var(e)).sqrt()
     return function_of_moments(e, value, simhelpers=lambda: from_bias_and_variance.jackknife_mcse(centre=value.value))

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from simperf_polars.measures.aggregate import KURTOSIS, SKEWNESS
 from simperf_polars.measures.sample import Sample
 
 
@@ -10,11 +11,11 @@ def second(x: Sample) -> pl.Expr:
 
 
 def third(x: Sample) -> pl.Expr:
-    return _unstandardised(x, x.reduce(pl.Expr.skew), 3)
+    return _unstandardised(x, x.reduce(SKEWNESS), 3)
 
 
 def fourth(x: Sample) -> pl.Expr:
-    return _unstandardised(x, x.reduce(lambda values: values.kurtosis(fisher=False)), 4)
+    return _unstandardised(x, x.reduce(KURTOSIS), 4)
 
 
 def _unstandardised(x: Sample, shape: pl.Expr, order: int) -> pl.Expr:
@@ -23,7 +24,7 @@ def _unstandardised(x: Sample, shape: pl.Expr, order: int) -> pl.Expr:
 
 def cross(x: Sample, y: Sample) -> pl.Expr:
     """E[x̃ỹ], where a tilde marks a centred value. Here and below, x and y share their rows."""
-    return x.stage.aggregate(pl.cov(x.values, y.values)) * (1 - 1 / x.count())
+    return x.cov(y) * (1 - 1 / x.count())
 
 
 def square_cross(x: Sample, y: Sample) -> pl.Expr:

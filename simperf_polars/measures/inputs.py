@@ -103,7 +103,7 @@ class Inputs:
 
     def is_reference(self) -> pl.Expr:
         """For the group, whether its method is the reference."""
-        return self.stage.aggregate(self.estimate.values.ne_missing(self.ref.values).sum()) == 0
+        return Sample(self.stage, self.estimate.values.ne_missing(self.ref.values), {}).hits() == 0
 
     def in_reference(self, value: pl.Expr) -> pl.Expr:
         """A group's value, as the reference method has it in the same scenario. Only a study knows that."""
@@ -112,9 +112,6 @@ class Inputs:
     @cached_property
     def error(self) -> Sample:
         return self.estimate - self.true
-
-    def squares(self, sample: Sample) -> Sample:
-        return sample.masked().squared()  # so that it shares the mask of the values themselves
 
     @cached_property
     def se(self) -> Sample:

@@ -55,9 +55,7 @@ def _between_order_statistics(x: Sample, p: float, alpha: float) -> Pair:
             rank = k * p + 0.5 + z * (k * p * (1 - p)).sqrt() + (z**2 - 1) * (1 - 2 * p) / 6  # by Cornish and Fisher
             return (rank - 1) / (k - 1)
 
-        place = position(x.values.count().cast(pl.Float64)).fill_nan(0).clip(0, 1)
-        found = x.stage.aggregate(x.values.quantile(place, "linear"), streams=False)
-        return pl.when(position(x.count()).is_between(0, 1)).then(found)
+        return pl.when(position(x.count()).is_between(0, 1)).then(x.quantile(position))
 
     return limit(-normal_critical(alpha)), limit(normal_critical(alpha))
 

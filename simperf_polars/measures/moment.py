@@ -26,9 +26,9 @@ class Moment:
     def value(self) -> pl.Expr:
         return self.sample.mean() if self.order == 1 else self.sample.var()
 
-    def influence(self) -> pl.Expr:
+    def influence(self) -> Sample:
         """Each row's influence value, up to a constant."""
-        return (self.sample if self.order == 1 else self.sample.centred().squared()).values
+        return self.sample if self.order == 1 else self.sample.centred().squared()
 
     def left_out(self) -> pl.Expr:
         """How far the moment moves when each row is left out."""
@@ -51,7 +51,7 @@ class Moment:
         if self.order < other.order:
             return other.covariance(self)
         x, y = self.sample.alongside(other.sample), other.sample.alongside(self.sample)
-        same = self.sample is other.sample
+        same = self.sample.is_same_as(other.sample)
         if self.order == 1:
             per_row = central.second(x) if same else central.cross(x, y)
         elif other.order == 1:

@@ -5,6 +5,7 @@ from typing import Literal, get_args
 import polars as pl
 
 from simperf_polars.errors import SimperfError, check_choice, check_positive, is_number
+from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.stage import Stage
 
 Rule = Literal["iqr", "sd", "ratio"]
@@ -20,18 +21,20 @@ def is_outlier(x: pl.Expr, most: float, rule: str) -> pl.Expr:
     elif rule == "sd":
         extreme = (x - x.mean()).abs() / x.std() > most
     else:
-        low, high = hinges(x)
+        low, high = hinges(Sample(Stage(), x, {}))
         extreme = (x - x.median()).abs() / (high - low) > most
     # Those ratios are 0/0 for a value at the centre of a column with no spread, and Polars puts NaN above all.
     at_centre = x == x.median() if rule == "iqr" else x.min() == x.max()
     return (extreme & ~at_centre).fill_null(False)
 
 
-def hinges(x: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+def hinges(x: Sample) -> tuple[pl.Expr, pl.Expr]:
     """Tukey's hinges are the medians of the two halves, each of which includes an odd middle value."""
-    k = x.count().cast(pl.Float64)
-    share = ((((k + 1) // 2) - 1) / 2 / (k - 1)).fill_nan(0).clip(0, 1)
-    return x.quantile(share, "linear"), x.quantile(1 - share, "linear")
+
+    def lower_share(k: pl.Expr) -> pl.Expr:
+        return ((k + 1) // 2 - 1) / 2 / (k - 1)
+
+    return x.quantile(lower_share), x.quantile(lambda k: 1 - lower_share(k))
 
 
 def check_fence(k: float) -> None:
@@ -41,5 +44,5 @@ def check_fence(k: float) -> None:
 
 def winsorize(x: pl.Expr, k: float, stage: Stage | None = None) -> pl.Expr:
     check_fence(k)
-    q1, q3 = ((stage or Stage()).aggregate(x.quantile(p, "linear"), streams=False) for p in (0.25, 0.75))
+    q1, q3 = map(Sample(stage or Stage(), x, {}).quantile, (0.25, 0.75))
     return x if k == float("inf") else x.clip(q1 - k * (q3 - q1), q3 + k * (q3 - q1))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
+from simperf_polars.measures import aggregate
+from simperf_polars.measures.aggregate import Aggregate, Conditions, Interpolation, Reduction, Share
 from simperf_polars.measures.stage import Stage
 
 # Polars can give a constant column an SD of a few units in the last place, which a ratio would blow up.
@@ -21,15 +23,10 @@ class Sample:
 
     stage: Stage
     raw: pl.Expr
-    conditions: Mapping[object, pl.Expr]  # what a usable row meets; `meta` tells equal ones, so each counts once
-    is_masked: bool = field(default=False, kw_only=True)  # whether `raw` is already null in the unusable rows
+    conditions: Conditions
 
     def where(self, *conditions: pl.Expr) -> Sample:
         return Sample(self.stage, self.raw, {**self.conditions, **{c.meta: c for c in conditions}})
-
-    def masked(self) -> Sample:
-        """The same sample. Where its steps are shared, arithmetic on this one needs no further masks."""
-        return Sample(self.stage, self.values, self.conditions, is_masked=True)
 
     def alongside(self, other: Sample) -> Sample:
         """This quantity in the rows where the other is usable too."""
@@ -40,6 +37,9 @@ class Sample:
     def shares_rows_with(self, other: Sample) -> bool:
         return self.conditions.keys() == other.conditions.keys()
 
+    def is_same_as(self, other: Sample) -> bool:
+        return self.shares_rows_with(other) and self.raw.meta.eq(other.raw)
+
     def map(self, function: Callable[[pl.Expr], pl.Expr]) -> Sample:
         return Sample(self.stage, self.stage.keep(function(self.raw)), self.conditions)
 
@@ -49,24 +49,17 @@ class Sample:
         right = other if isinstance(other, pl.Expr) else pl.lit(other, pl.Float64)
         return self.map(lambda left: function(left, right))
 
-    def _arithmetic(self, function: Callable[[pl.Expr, pl.Expr], pl.Expr], other: Operand) -> Sample:
-        """Nulls pass through arithmetic, so one masked operand may be enough."""
-        result = self.combine(function, other)
-        masked = [x for x in (self, other) if isinstance(x, Sample) and x.is_masked]
-        covered = {condition for x in masked for condition in x.conditions}
-        return replace(result, is_masked=bool(masked) and covered == result.conditions.keys())
-
     def __add__(self, other: Operand) -> Sample:
-        return self._arithmetic(operator.add, other)
+        return self.combine(operator.add, other)
 
     def __sub__(self, other: Operand) -> Sample:
-        return self._arithmetic(operator.sub, other)
+        return self.combine(operator.sub, other)
 
     def __mul__(self, other: Operand) -> Sample:
-        return self._arithmetic(operator.mul, other)
+        return self.combine(operator.mul, other)
 
     def __truediv__(self, other: Operand) -> Sample:
-        return self._arithmetic(operator.truediv, other)
+        return self.combine(operator.truediv, other)
 
     def __lt__(self, other: Operand) -> Sample:
         return self.combine(operator.lt, other)
@@ -90,36 +83,51 @@ class Sample:
         return self.map(pl.Expr.abs)
 
     def squared(self) -> Sample:
-        return replace(self.map(lambda x: x.pow(2)), is_masked=self.is_masked)
+        return self.map(lambda x: x.pow(2))
 
     @cached_property
     def usable(self) -> pl.Expr:
-        """True in the usable rows and false in the others. Polars sums flags faster when none is null."""
-        # Built up from other samples' own flags, which the streaming engine then computes only once.
-        flags = (self.stage.keep(condition.fill_null(False)) for condition in sorted(self.conditions.values(), key=str))
-        return self.stage.keep(reduce(operator.and_, flags))
+        """True in the usable rows and false in the others."""
+        return self.stage.meets(self.conditions)
 
     @cached_property
     def values(self) -> pl.Expr:
-        """Null in the unusable rows. A mask stays in the streaming engine's fast path; a filter does not."""
-        return self.raw if self.is_masked else self.stage.keep(pl.when(self.usable).then(self.raw))
+        """Null in the unusable rows."""
+        return self.stage.masked(self.raw, self.conditions)
 
-    def reduce(self, aggregate: Callable[[pl.Expr], pl.Expr]) -> pl.Expr:
-        return self.stage.aggregate(aggregate(self.values))
+    def reduce(self, reduction: Reduction) -> pl.Expr:
+        return self.stage.aggregate(Aggregate(reduction, (self.raw,), self.conditions))
 
     def count(self) -> pl.Expr:
-        return self.stage.aggregate(self.usable.sum()).cast(pl.Float64)
+        return self.stage.aggregate(Aggregate(aggregate.COUNT, (), self.conditions)).cast(pl.Float64)
 
     def hits(self) -> pl.Expr:
         """In how many usable rows this event happened."""
-        return self.stage.aggregate((self.raw.fill_null(False) & self.usable).sum()).cast(pl.Float64)
+        return self.reduce(aggregate.HITS).cast(pl.Float64)
+
+    def sum(self) -> pl.Expr:
+        return self.reduce(aggregate.SUM)
+
+    def min(self) -> pl.Expr:
+        return self.reduce(aggregate.MIN)
+
+    def max(self) -> pl.Expr:
+        return self.reduce(aggregate.MAX)
+
+    def quantile(self, share: Share, interpolation: Interpolation = "linear") -> pl.Expr:
+        return self.reduce(aggregate.quantile(share, interpolation))
 
     def mean(self) -> pl.Expr:
-        return self.reduce(pl.Expr.mean)
+        return self.reduce(aggregate.MEAN)
 
     def var(self) -> pl.Expr:
-        var = self.reduce(pl.Expr.var)
+        var = self.reduce(aggregate.VARIANCE)
         return self.stage.keep(var * (var > (_ROUNDING_NOISE * self.mean()) ** 2))
+
+    def cov(self, other: Sample) -> pl.Expr:
+        """Over the rows that are usable in both."""
+        both = self.alongside(other).conditions
+        return self.stage.aggregate(Aggregate(aggregate.COVARIANCE, (self.raw, other.raw), both))
 
     def sd(self) -> pl.Expr:
         return self.var().sqrt()

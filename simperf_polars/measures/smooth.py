@@ -14,6 +14,7 @@ from itertools import combinations
 
 import polars as pl
 
+from simperf_polars.measures.aggregate import VARIANCE
 from simperf_polars.measures.moment import CANCELLED, Moment
 from simperf_polars.measures.sample import Sample
 
@@ -128,22 +129,20 @@ class Smooth:
 
     def paired_mcse(self) -> pl.Expr:
         """sd(influence values)/√K row by row, which holds its digits when two methods nearly cancel."""
-        influence = _total(slope * moment.influence() for moment, slope in self.slopes.items())
-        return (self._stage.aggregate(influence.var()) / self._count()).sqrt()
+        influence = reduce(operator.add, (moment.influence() * slope for moment, slope in self.slopes.items()))
+        return (influence.reduce(VARIANCE) / influence.count()).sqrt()
 
     def jackknife_mcse(self, centre: pl.Expr | None = None) -> pl.Expr:
         shift = self.shift(Moment.left_out)
         if centre is not None:
             shift = shift + (self.value - centre)
-        squares = self._stage.aggregate(pl.when(self._usable()).then(shift.pow(2)).sum())
-        return pl.when(self._count() > 1).then(squares * (1 - 1 / self._count())).sqrt()
+        squares = self._in_any_moment(shift).squared()
+        return pl.when(squares.count() > 1).then(squares.sum() * (1 - 1 / squares.count())).sqrt()
 
-    def _usable(self) -> pl.Expr:
+    def _in_any_moment(self, quantity: pl.Expr) -> Sample:
+        """The quantity, in the rows that at least one of the moments uses."""
         flags = {moment.sample.usable.meta: moment.sample.usable for moment in self.slopes}  # each distinct one once
-        return self._stage.keep(reduce(operator.or_, flags.values()))
-
-    def _count(self) -> pl.Expr:
-        return self._stage.aggregate(self._usable().sum()).cast(pl.Float64)
+        return Sample(self._stage, quantity, {}).where(self._stage.keep(reduce(operator.or_, flags.values())))
 
 
 class _Bare(Smooth):

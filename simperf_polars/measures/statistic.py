@@ -9,6 +9,7 @@ import polars as pl
 
 from simperf_polars.errors import check_choice
 from simperf_polars.measures import smooth
+from simperf_polars.measures.aggregate import VARIANCE
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.smooth import Smooth
 
@@ -91,7 +92,7 @@ def mean_of(x: Sample) -> Statistic:
         x.mean(),
         lambda: (x.var() / x.count()).sqrt(),
         smooth=lambda: smooth.mean(x),
-        paired=lambda other: ((x - other.rows).reduce(pl.Expr.var) / x.count()).sqrt(),
+        paired=lambda other: ((x - other.rows).reduce(VARIANCE) / x.count()).sqrt(),
         negligible=lambda: 0.1 * x.sd(),
     )
 
@@ -122,22 +123,21 @@ def quantile_of(x: Sample, p: float) -> Statistic:
     """Every formula uses McKean and Schrader's (1984) MCSE, since the jackknife is inconsistent for a quantile."""
     z = 1.96
 
-    def from_order_statistics() -> pl.Expr:
-        def ranks(k: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-            reach = z * (k * p * (1 - p)).sqrt()
-            return ((k + 1) * p - reach).round(), k + 1 - ((k + 1) * (1 - p) - reach).round()
+    def ranks(k: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+        reach = z * (k * p * (1 - p)).sqrt()
+        return ((k + 1) * p - reach).round(), k + 1 - ((k + 1) * (1 - p) - reach).round()
 
-        k = x.values.count().cast(pl.Float64)
-        # Selecting two ranks takes a fraction of the time of a sort.
-        low, high = (x.values.quantile(((rank - 1) / (k - 1)).fill_nan(0).clip(0, 1), "nearest") for rank in ranks(k))
+    def from_order_statistics() -> pl.Expr:
+        low = x.quantile(lambda k: (ranks(k)[0] - 1) / (k - 1), "nearest")
+        high = x.quantile(lambda k: (ranks(k)[1] - 1) / (k - 1), "nearest")
         first, last = ranks(x.count())
-        return pl.when((first >= 1) & (last <= x.count())).then(x.stage.aggregate(high - low, streams=False) / (2 * z))
+        return pl.when((first >= 1) & (last <= x.count())).then((high - low) / (2 * z))
 
     def sparsity() -> pl.Expr:
         """One over the density at the quantile."""
         return from_order_statistics() / (p * (1 - p) / x.count()).sqrt()
 
-    value = x.stage.aggregate(x.values.quantile(p, "linear"), streams=False)
+    value = x.quantile(p)
     return Statistic(
         x,
         value,

@@ -9,16 +9,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
-from simperf_polars.engine import question, streaming
+from simperf_polars.engine import question
 from tests.studies import ROLES, cell, methods_study
 
 ROW = pl.int_range(pl.len())
-
-
-@pytest.fixture
-def as_if_large(monkeypatch):
-    monkeypatch.setattr(streaming, "SMALL", 100)
-    monkeypatch.setattr(streaming, "PROBE_ROWS", 50)
 
 
 @pytest.mark.parametrize("reps", [50, 20_000])
@@ -48,7 +42,7 @@ def test_a_parquet_file_has_the_same_bytes_too():
 @pytest.mark.parametrize("spoilt", [pl.len() - 1 == ROW, ROW == 0, ROW % 3 == 0, ROW < 0], ids=str)
 @pytest.mark.parametrize("value", [None, -1.0, 0.0, np.inf])
 @pytest.mark.parametrize("keys", [{}, {"by": None, "method": None, "rep": None}], ids=["keys", "no keys"])
-def test_irregular_rows_of_a_large_study_are_done_again(spoilt, value, keys, request, quiet):
+def test_unusable_values_count_the_same_in_a_large_study(spoilt, value, keys, request, quiet):
     rows = methods_study().with_columns(se=pl.when(spoilt).then(value).otherwise("se"))
     small = sp.summarize(rows, **ROLES | keys, measures="core")
     request.getfixturevalue("as_if_large")
@@ -90,7 +84,9 @@ def test_a_query_that_joins_a_small_frame_still_uses_the_executor(tmp_path):
 
 
 def test_our_own_bug_keeps_its_traceback(monkeypatch):
-    monkeypatch.setattr(question.StudyInputs, "size", lambda self: self.stage.aggregate(pl.sum("no such column")))
+    monkeypatch.setattr(
+        question.StudyInputs, "size", lambda self: self.estimate.map(lambda _: pl.col("no such column")).sum()
+    )
     with pytest.raises(pl.exceptions.ColumnNotFoundError):
         sp.summarize(methods_study(), **ROLES)
 
@@ -98,7 +94,7 @@ def test_our_own_bug_keeps_its_traceback(monkeypatch):
 @pytest.mark.parametrize(
     ("estimate", "message"),
     [
-        (pl.col("esst"), "cannot be computed"),
+        (pl.col("esst"), "no column .esst."),
         (pl.col("method"), "holds text"),
         (pl.col("method").cast(int), "not be read"),
     ],

@@ -93,7 +93,7 @@ def figures(x: StudyInputs) -> dict[str, pl.Expr]:
     }
     if isinstance(x.columns.get("true"), pl.Expr):
         true = x.true.alongside(x.main)
-        found |= {"least_truth": true.reduce(pl.Expr.min), "most_truth": true.reduce(pl.Expr.max)}
+        found |= {"least_truth": true.min(), "most_truth": true.max()}
     if "estimate" in x.columns:
         found["extreme_estimates"] = _extremes(x.estimate, FENCES.max)
         if "true" in x.columns:
@@ -118,7 +118,7 @@ def _extremes(x: Sample, spreads: float) -> pl.Expr:
 
     If many are, as when a lasso gives 0, the hinges lie too close, so a value must also be far out by the SD.
     """
-    low, high, median = (x.stage.aggregate(e, streams=False) for e in (*hinges(x.values), x.values.median()))
+    low, high, median = *hinges(x), x.quantile(0.5)
     distance = abs(x - median)
     by_hinges, by_sd = ((distance > x.stage.keep(spreads * s)).hits() for s in (high - low, _IQR_IN_SDS * x.sd()))
     many_alike = (distance <= 0.0).hits() - 1 > _MANY_ALIKE * x.count()
