@@ -60,9 +60,10 @@ def test_the_same_table_for_every_measure(mcse, client, folder, quiet):
 
 def test_policies_and_errors_reach_the_user(client, folder):
     results = sp.Results(folder, **ROLES, missing="rep", winsorize=1)
-    with pytest.warns(sp.SimperfWarning, match="winsorized") as warned:
+    with pytest.warns(sp.SimperfWarning, match="winsorized|left out") as warned:
         assert_frame_equal(results.summarize(executor=client).frame, results.summarize().frame)
-    assert str(warned[0].message) == str(warned[1].message)
+    said = [str(warning.message) for warning in warned]
+    assert said[:2] == said[2:]
     with pytest.raises(sp.SimperfError, match="not one of the methods"):
         sp.summarize(folder, **ROLES, ref="z", executor=client)
 
