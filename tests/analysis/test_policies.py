@@ -51,7 +51,7 @@ def test_which_rows_count(options, means, missing, reasons, quiet):
 )
 def test_nothing_changes_without_a_count(options, note):
     with pytest.warns(sp.SimperfWarning, match=note) as warned:
-        summary = sp.summarize(ROWS, **ROLES, **options, measures="bias")
+        summary = sp.summarize(ROWS, **ROLES, **options, measures="mean")
     assert " ".join(summary.settings["notes"]) == str(warned[0].message)
     assert str(warned[0].message) in " ".join(str(summary).split())
 
