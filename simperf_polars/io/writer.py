@@ -19,7 +19,7 @@ from simperf_polars.notes import files as file_notes
 from simperf_polars.notes import warn
 
 PathLike = str | os.PathLike[str]
-_FORMULA = r"^([=@\t\r]|[+-].*[^\d.eE+-]|[+-][\d.]+[+-])"  # a signed number is no formula
+FORMULA = r"^([=@\t\r]|[+-].*[^\d.eE+-]|[+-][\d.]+[+-])"  # a signed number is no formula
 LAID_OUT_SHEET = "Formatted table"  # for people, so the reader passes it over
 _EXCEL_ROWS = 1_048_575
 _DRAFT_BYTES = 6  # of chance in a draft's name
@@ -79,11 +79,11 @@ def as_parquet(frame: pl.DataFrame, metadata: dict[str, str] | None = None) -> b
 def as_csv(frame: pl.DataFrame, separator: str = ",") -> bytes:
     """CSV has no way to mark text, so a label that a spreadsheet would run gets an apostrophe, with a warning."""
     frame = _plain(frame)
-    labels = [column.filter(column.str.contains(_FORMULA)) for column in frame if column.dtype == pl.String]
-    names = [name for name in frame.columns if re.search(_FORMULA, name)]
+    labels = [column.filter(column.str.contains(FORMULA)) for column in frame if column.dtype == pl.String]
+    names = [name for name in frame.columns if re.search(FORMULA, name)]
     if risky := [label for column in labels for label in column.unique(maintain_order=True)] + names:
         warn(file_notes.formula_in_csv(labels=risky))
-        frame = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${1}")).rename({n: f"'{n}" for n in names})
+        frame = frame.with_columns(pl.col(pl.String).str.replace(FORMULA, "'${1}")).rename({n: f"'{n}" for n in names})
     return frame.write_csv(separator=separator).encode()
 
 
