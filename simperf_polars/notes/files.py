@@ -208,6 +208,36 @@ def simdesign_summary(*, file: str) -> str:
     )
 
 
+@file_note
+def doubtful_row_names(*, file: str, names: Sequence[str], pooled: bool) -> str:
+    read = "They are read as one term" if pooled else "Each is read as a term of its own"
+    return (
+        f"The row names in {file} ({listing(names, 4)}) may be terms, or may have the counters that rbind adds. "
+        f"{read}. To be sure, save the terms in a column."
+    )
+
+
+@file_note
+def transposed_matrix(*, file: str, shape: Sequence[int]) -> str:
+    return (
+        f"{file} has a matrix of {shape[0]:,} rows and {shape[1]:,} columns with no names. Each column is read as a "
+        "replication, and V1 is the first row. If that is wrong, give the matrix column names."
+    )
+
+
+@file_note
+def unread_columns(*, file: str, columns: Sequence[str]) -> str:
+    return f"In {file}, {listing(columns)} is left out, since it holds a kind of R object that is not read."
+
+
+@file_note
+def appended_arrays(*, file: str, count: int) -> str:
+    return (
+        f"{file} holds {count:,} arrays, saved one after another. They are pooled, and numbered in the column "
+        f"'position'. If they are different things, name that in {_as_keys()}, or save them with numpy.savez."
+    )
+
+
 # Wide tables
 
 

@@ -3,12 +3,16 @@
 import gzip
 import random
 import struct
+from itertools import count
 
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import simperf_polars as sp
+from simperf_polars.io.formats.r import qs2
 from simperf_polars.io.formats.r.row_names import terms
+from simperf_polars.io.formats.r.vectors import from_vector
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import open_table
 from tests.conftest import ROOT
@@ -64,6 +68,8 @@ def test_each_layout_gives_the_study(name, chosen):
         ("parts.rds", {"method": "method", "rep": "position"}, ONE),
         ("parts.rds", {"method": "method", "object": "fit"}, ONE),
         ("job.rds", {"by": "n", "method": "method"}, BOTH[:2]),
+        ("appended.rds", {"method": "method", "rep": "position"}, ONE),
+        ("array_of_lists.rds", {"by": "n", "method": "method", "rep": "run"}, [(str(n), *row) for n, *row in BOTH]),
         ("named_vectors.rds", {}, [(11.55,)]),
         ("matrices.rds", {"method": "term", "rep": "position"}, [("iv", 11.56), ("ols", 11.55)]),
         ("many_parts.rds", {"by": "n", "method": "term"}, [(10, "iv", 11.56), (10, "ols", 11.55)]),
@@ -118,10 +124,19 @@ def test_simdesigns_table_of_stored_results():
 
 
 @pytest.mark.parametrize("name", ["long.qs2", "long.qdata"])
-def test_both_formats_of_qs2(name):
+def test_both_formats_of_qs2(name, quiet):
     assert sp.read(FILES / "packages" / name).collect().rows() == [
         (i, i / 4, i % 2 == 1, ["a", "é", None, "", "x" * 300][i % 5]) for i in range(1, 150_001)
     ]
+
+
+def test_qdatas_logical_and_integer_vectors_take_turns():
+    """Their values are stored in one run, in the order of the vectors."""
+    outline = bytes([1 << 5 | 3, 4 << 5 | 2, 3 << 5 | 2, 4 << 5 | 1])  # a list: logical, integer, logical
+    block = pa.compress(outline + struct.pack("<5i", 1, -(2**31), 7, 8, 0), "zstd", asbytes=True)
+    content = (qs2.QDATA + bytes([1, 1, 2])).ljust(24, b"\0") + struct.pack("<I", len(block)) + block
+    vectors = qs2.parse(content, "t", None)[0].items
+    assert [from_vector(vector).series.to_list() for vector in vectors] == [[True, None], [7, 8], [False]]
 
 
 def test_a_qs2_file_that_is_cut_off(tmp_path):
@@ -186,7 +201,7 @@ def test_simdesigns_summary_says_where_the_replications_are():
         assert sp.read(FILES / "stored.rds").collect().rows() == [(10, 0), (40, 1)]
 
 
-def test_each_kind_of_column():
+def test_each_kind_of_column(quiet):
     table = open_table(FILES / "columns.rds", ReadOptions())
     rows = table.frame.collect()
     assert rows.drop("draws").to_dict(as_series=False) == {
@@ -216,16 +231,86 @@ def test_each_kind_of_column():
 @pytest.mark.parametrize(
     ("names", "expected"),
     [
-        ("1 2 11 2.1", None),
         ("x1 x2 x11 x21", "x1 x2 x1 x2"),
         ("a b a.1 b.1", "a b a b"),
         ("a...1 b...2 a...3", "a b a"),
         ("a b a1 a2 b1", "a b a a b"),
-        ("x1 x2 x3", "x1 x2 x3"),
+        ("(Intercept)1 x1 (Intercept)2 x2 (Intercept)4 x4", "(Intercept) x " * 3),
+        ("x1 x2 x3", None),
+        ("(Intercept) age age2", None),
+        ("(Intercept) x x1 z z1", None),
+        ("x x1 x2 z z1 z2", None),
+        *((" ".join(f"x{i}" for i in range(1, count + 1)), None) for count in (11, 12, 20, 22, 100, 120)),
     ],
 )
 def test_row_names_lose_only_the_counters_that_r_added(names, expected):
-    assert terms(names.split(), unique=True) == (expected and expected.split())
+    assert terms(names.split())[0] == (expected or names).split()
+
+
+def rbind(names):
+    """As R's make.unique numbers them."""
+    taken, made = set(names), []
+    for name in names:
+        made.append(next(f"{name}{i}" for i in count(1) if f"{name}{i}" not in taken) if name in made else name)
+        taken.add(made[-1])
+    return made
+
+
+@pytest.mark.parametrize("rounds", [1, 2])
+@pytest.mark.parametrize("dropped", ["nothing", "fits", "rows"])
+@pytest.mark.parametrize(
+    "fit", ["(Intercept) x", "x1 x2 x3", "(Intercept) x x1", "b " + " ".join(f"x{i}" for i in range(1, 13))]
+)
+def test_bound_fits_get_their_terms_back_or_are_left_in_doubt(fit, dropped, rounds):
+    fit, rng = fit.split(), random.Random(1)
+    names = rbind(rbind(fit * 12) * 2) if rounds == 2 else rbind(fit * 24)
+    lost = {"nothing": [], "fits": [i for i in range(len(names)) if i // len(fit) in (1, 7)]}
+    gone = lost.get(dropped, rng.sample(range(len(fit), len(names)), 3))
+    names, truth = ([name for i, name in enumerate(row) if i not in gone] for row in (names, fit * 24))
+    is_hopeless = dropped == "rows" and any(term + "1" in fit for term in fit)
+    assert terms(names) == ((names, False) if is_hopeless else (truth, True))
+
+
+def test_vectors_that_passed_through_arrow():
+    rows = sp.read(FILES / "packages/from_arrow.rds").collect()
+    assert rows.select("rep", "m", "est").rows() == [(1, "a", 0.1), (2, "b", 0.2), (3, "a", 0.3), (4, "b", 0.4)]
+    assert rows["f"].dtype == pl.String
+
+
+def test_a_difftime_is_seconds_whatever_its_units():
+    assert sp.read(FILES / "time_units.rds").collect()["time"].to_list() == [30, 90, 7200] * 10
+
+
+@pytest.mark.parametrize(
+    ("name", "roles", "code"),
+    [
+        ("numbered_scenarios.rds", {"method": "method"}, "pooled_tables"),
+        ("unnamed_matrix.rds", {"estimate": "V1"}, "transposed_matrix"),
+        ("terms_or_counters.rds", {"by": "term"}, "doubtful_row_names"),
+        ("last_se.RData", {"se": "se"}, "workspace_variable"),
+        ("vectors_and_means.RData", {}, "rival_tables"),
+    ],
+)
+def test_a_guess_is_told(name, roles, code):
+    with pytest.warns(sp.SimperfWarning) as said:
+        sp.Results(FILES / name, **{"estimate": "est", **roles})
+    assert [warning.message.code for warning in said] == [code]
+
+
+def test_a_column_that_cannot_be_read_is_named():
+    with pytest.warns(sp.SimperfWarning, match="'z' is left out"):
+        sp.read(FILES / "terms_or_counters.rds")
+
+
+def test_a_word_among_numbers_is_named():
+    with pytest.raises(sp.SimperfError, match="row 3, column 'est': 'failed' is not a number"):
+        means("word_among_numbers.rds")
+
+
+def test_matrices_are_matched_by_their_names():
+    roles = {"estimate": "est", "lower": "lower", "upper": "est", "method": "dim2"}
+    widths = sp.summarize(FILES / "matrices_in_two_orders.rds", **roles, measures="width").frame["value"]
+    assert widths.to_list() == pytest.approx([1, 1])
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 # Writes the folder "packages". Run it here: Rscript make_with_packages.R
 # The files were written by SimDesign 2.24 and qs2 0.2.1. They hold the study that make.R describes.
+# from_arrow.rds is a data frame that passed through the arrow package, and is not written here.
 library(SimDesign)
 dir.create("packages"); setwd("packages")
 design <- createDesign(n = c(10, 40))

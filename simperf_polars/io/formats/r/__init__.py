@@ -16,7 +16,7 @@ from simperf_polars.io.formats.r.stacks import DEEPEST, Candidate
 from simperf_polars.io.formats.r.streams import Broken
 from simperf_polars.io.labels import spelled_codes
 from simperf_polars.io.options import ReadOptions
-from simperf_polars.io.table import Table
+from simperf_polars.io.table import Stray, Table
 from simperf_polars.notes import files as file_notes
 
 
@@ -65,9 +65,13 @@ def _with_numbers(table: Table, options: ReadOptions) -> Table:
     needed = [name for name in texts if options.is_number(name) or options.has_role(name, "true")]
     for column in table.frame.select(pl.selectors.by_name(needed)).collect() if needed else ():
         numbers = column.cast(pl.Float64, strict=False)
-        if column.name in table.codes or numbers.count() < column.replace("NA", None).count():
+        if column.name in table.codes:
             continue
-        if options.is_number(column.name):
+        if len(words := (numbers.is_null() & (column != "NA")).arg_true()):
+            place = f"{table.name}, row {words[0] + 1}, column {column.name!r}"
+            stray = Stray(f"{place}: {column[words[0]]!r} is not a number. Make it NA if it marks a failed fit.")
+            table = replace(table, strays={**table.strays, column.name: stray})
+        elif options.is_number(column.name):
             table = replace(table, frame=table.frame.with_columns(numbers))
         else:
             table = replace(table, codes={**table.codes, column.name: spelled_codes(column.replace("NA", None))})
@@ -83,20 +87,22 @@ def _chosen(found: Sequence[Candidate], steps: Sequence[str], file: File, option
     fitting = [one for one in found if _has_outputs(one, options)]
     if not fitting and options.knows_outputs:
         fitting = [one for one in found if isinstance(one.table, SimperfError) and not one.loose][:1]
-    fitting = fitting or list(found)
-    fitting = [one for one in fitting if not one.loose] or [one for one in fitting if not one.path] or fitting
-    most = max(sum(map(options.uses, one.columns)) for one in fitting)
-    fitting = [one for one in fitting if sum(map(options.uses, one.columns)) == most]
-    at_top = [one for one in fitting if len(one.path) == 1]
-    if len(fitting) == 1:
-        return fitting[0].take()
+    fitting = fitting or [one for one in found if one.height or isinstance(one.table, SimperfError)] or list(found)
+    best = [one for one in fitting if not one.loose] or [one for one in fitting if not one.path] or fitting
+    most = max(sum(map(options.uses, one.columns)) for one in best)
+    best = [one for one in best if sum(map(options.uses, one.columns)) == most]
+    at_top = best if len(best) == 1 else [one for one in best if len(one.path) == 1]
     if len(at_top) != 1:
-        raise SimperfError(
-            f"{file} has the tables {listing(_paths(fitting, steps), 20)}: choose one with {argument('object')}."
-        )
-    chosen, others = at_top[0], [one for one in fitting if one is not at_top[0]]
-    if rivals := [one for one in others if _has_outputs(one, options) or one.columns >= chosen.columns]:
-        (path,), unread = _paths([chosen], steps), _paths(rivals, steps)
+        cure = f"choose one with {argument('object')}"
+        raise SimperfError(f"{file} has the tables {listing(_paths(best, steps), 20)}: {cure}.")
+    chosen = at_top[0]
+    rivals = [
+        one for one in best if one is not chosen and (_has_outputs(one, options) or one.columns >= chosen.columns)
+    ]
+    # Vectors of estimates beside a shorter data frame may be the replications, and the frame their summary.
+    rivals += [one for one in fitting if one not in best and _has_outputs(one, options) and one.height > chosen.height]
+    if rivals:
+        (path,), unread = _paths([chosen], steps), [path or "its vectors" for path in _paths(rivals, steps)]
         return chosen.take().with_notes(file_notes.rival_tables(file=str(file), chosen=path, others=unread))
     return chosen.take()
 

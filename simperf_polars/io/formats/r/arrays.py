@@ -9,10 +9,11 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.io.formats.r.objects import RObject, character
-from simperf_polars.io.formats.r.row_names import terms
+from simperf_polars.io.formats.r.row_names import only_count
 from simperf_polars.io.formats.r.vectors import Column, as_table, from_vector
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table, free_name
+from simperf_polars.notes import files as file_notes
 
 USUAL_OUTPUTS = {"est", "estimate", "coef", "se", "std. error", "std.error", "p", "pval", "p.value", "lower", "upper"}
 
@@ -35,42 +36,68 @@ def side_by_side(item: RObject, options: ReadOptions) -> RObject | None:
     if first is None or any(map(options.is_output, chain(*dimension_names(first)))):
         return None
     arrays = {name: part for name, part in arrays.items() if part.shape == first.shape}
-    values = np.concatenate([from_vector(part).series.cast(pl.Float64).to_numpy() for part in arrays.values()])
+    values = np.concatenate([_aligned(part, first) for part in arrays.values()])
     names = RObject("list", [*map(character, dimension_names(first)), character(list(arrays))])
     if titles := first.attribute("dimnames").names:
         names.attributes["names"] = character([*titles, ""])
     return RObject("double", values, {"dim": RObject("integer", [*first.shape, len(arrays)]), "dimnames": names})
 
 
+def _aligned(array: RObject, first: RObject) -> np.ndarray:
+    """The values, in the order of the first array along each dimension that has the same names."""
+    values = from_vector(array).series.cast(pl.Float64).to_numpy()
+    for axis, (own, wanted) in enumerate(zip(dimension_names(array), dimension_names(first), strict=True)):
+        if own != wanted and sorted(own) == sorted(set(wanted)) and values.size == math.prod(array.shape):
+            places = {name: place for place, name in enumerate(own)}
+            values = values.reshape(array.shape, order="F").take([places[name] for name in wanted], axis).ravel("F")
+    return values
+
+
 def from_array(array: RObject, cells: Column, source: str, options: ReadOptions) -> Table:
     """The names along one dimension become the columns, and each other dimension becomes a key."""
     shape, names = array.shape, dimension_names(array)
-    if min(shape) < 0 or math.prod(shape) != len(cells.series):
-        raise SimperfError(f"{source} has an array whose dimensions do not fit its length.")
-    if not len(cells.series):
-        raise SimperfError(f"{source} has an empty array.")
+    _check_shape(shape, len(cells.series), source)
     column_axis = dimension_of_columns(shape, names, options)
-    others = [axis for axis in range(len(shape)) if axis != column_axis]
     places = np.arange(len(cells.series)).reshape(shape, order="F")
     if column_axis is None:
         columns = [("value", cells)]
     else:
         headers = [name or f"V{i + 1}" for i, name in enumerate(names[column_axis] or [""] * shape[column_axis])]
         columns = [(name, cells.at(places.take(i, column_axis).ravel("F"))) for i, name in enumerate(headers)]
+    table = as_table(columns + dimension_keys(array, column_axis, [name for name, _ in columns], source), source)
+    if column_axis == 0 and not any(names):
+        return table.with_notes(file_notes.transposed_matrix(file=source, shape=shape))
+    return table
+
+
+def _check_shape(shape: Sequence[int], length: int, source: str) -> None:
+    if min(shape) < 0 or math.prod(shape) != length:
+        raise SimperfError(f"{source} has an array whose dimensions do not fit its length.")
+    if not length:
+        raise SimperfError(f"{source} has an empty array.")
+
+
+def dimension_keys(
+    array: RObject, column_axis: int | None, taken: Sequence[str], source: str
+) -> list[tuple[str, Column]]:
+    """A key for each dimension but that of the columns, with a row for each combination in R's order."""
+    shape, names = array.shape, dimension_names(array)
+    _check_shape(shape, len(array.values), source)
     titles = array.attribute("dimnames").names + [""] * len(shape)
-    positions = np.unravel_index(np.arange(len(columns[0][1].series)), [shape[axis] for axis in others], order="F")
+    sizes = {axis: size for axis, size in enumerate(shape) if axis != column_axis}
+    positions = np.unravel_index(np.arange(math.prod(sizes.values())), list(sizes.values()), order="F")
     keys: list[tuple[str, Column]] = []
-    for axis, position in zip(others, positions, strict=True):
+    for axis, position in zip(sizes, positions, strict=True):
         if (key := _key(axis, shape, names[axis], titles[axis], position, column_axis)) is not None:
-            keys.append((free_name(key[0], [name for name, _ in columns + keys]), key[1]))
-    return as_table(columns + keys, source)
+            keys.append((free_name(key[0], [*taken, *(name for name, _ in keys)]), key[1]))
+    return keys
 
 
 def _key(
     axis: int, shape: Sequence[int], names: list[str], title: str, position: np.ndarray, column_axis: int | None
 ) -> tuple[str, Column] | None:
     is_rows = len(shape) == 2 and column_axis == 1
-    if names and (title or not is_rows or terms(names, unique=False)):
+    if names and (title or not is_rows or not only_count(names)):
         labels = Column(pl.Series(names, dtype=pl.String), list(dict.fromkeys(names)))
         return title or ("term" if axis == 0 else f"dim{axis + 1}"), labels.at(position)
     if is_rows and not title:

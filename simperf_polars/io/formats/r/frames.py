@@ -10,7 +10,7 @@ import polars as pl
 from simperf_polars.errors import SimperfError, argument, listing
 from simperf_polars.io.formats.r.arrays import USUAL_OUTPUTS, dimension_names
 from simperf_polars.io.formats.r.objects import RObject
-from simperf_polars.io.formats.r.row_names import terms
+from simperf_polars.io.formats.r.row_names import only_count, terms
 from simperf_polars.io.formats.r.vectors import Column, as_table, from_cells, from_vector
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table, free_name
@@ -30,24 +30,30 @@ class FrameReader:
 
     def read(self, frame: RObject, unnest: str | None = None) -> Table:
         nested: dict[str, Sequence[RObject]] = {}
-        columns = list(self._columns(frame, nested))
+        unread: list[str] = []
+        columns, notes = list(self._columns(frame, nested, unread)), []
+        if unread and not self.options.knows_columns:
+            notes.append(file_notes.unread_columns(file=self.source, columns=unread))
         height = len(columns[0][1].series) if columns else len(next(iter(nested.values()), ()))
         if any(len(cells) != height for cells in nested.values()):
             raise SimperfError(f"{self.source} has a data frame whose columns differ in length.")
         row_names = frame.attribute("row.names").texts
-        if len(row_names) == height and (labels := terms(row_names, unique=True)):
-            term = Column(pl.Series(labels, dtype=pl.String), list(dict.fromkeys(labels)))
-            columns.append((free_name("term", [name for name, _ in columns]), term))
-        table = self._exploded(as_table(columns, self.source))
+        if len(row_names) == height and not only_count(row_names):
+            (labels, is_sure), name = terms(row_names), free_name("term", [name for name, _ in columns])
+            columns.append((name, Column(pl.Series(labels, dtype=pl.String), list(dict.fromkeys(labels)))))
+            if not is_sure and self.options.is_key(name):
+                pooled = labels != row_names
+                notes.append(file_notes.doubtful_row_names(file=self.source, names=row_names[:4], pooled=pooled))
+        table = self._exploded(as_table(columns, self.source).with_notes(*notes))
         return self._unnested(table, nested, unnest)
 
     def _columns(
-        self, frame: RObject, nested: dict[str, Sequence[RObject]], depth: int = 0
+        self, frame: RObject, nested: dict[str, Sequence[RObject]], unread: list[str], depth: int = 0
     ) -> Iterator[tuple[str, Column]]:
         for position, column in enumerate(frame.items):
             name = (frame.names[position] if frame.names else "") or f"column_{position + 1}"
             if column.is_frame and depth < _DEEPEST_PACKING:
-                yield from self._within(name, list(self._columns(column, nested, depth + 1)), frame)
+                yield from self._within(name, list(self._columns(column, nested, unread, depth + 1)), frame)
             elif column.is_vector and len(column.shape) == 2:
                 yield from self._matrix(name, column, frame)
             elif column.is_vector and len(column.shape) < 2:
@@ -65,6 +71,8 @@ class FrameReader:
                     nested[name] = column.items
             elif self.options.uses(name):
                 raise SimperfError(f"Column {name!r} of {self.source} is an R {column.describe()}, which is not read.")
+            else:
+                unread.append(name)
 
     def _within(
         self, outer: str, columns: Sequence[tuple[str, Column]], frame: RObject
@@ -164,8 +172,7 @@ def _element(vector: RObject, which: str | int) -> RObject:
     known: Sequence[str | int] = vector.names if isinstance(which, str) else range(len(vector.values))
     if which not in known or vector.is_failure:
         return RObject("NULL")
-    at = known.index(which)
-    return RObject(vector.kind, vector.values[at : at + 1])
+    return vector.part([known.index(which)])
 
 
 def _looks_measured(table: Table) -> bool:

@@ -1,10 +1,11 @@
 """R's objects, as far as a table can be found in them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 NA_INTEGER = -(2**31)
+_OF_THE_WHOLE = ("names", "dim", "dimnames")  # attributes that do not hold for a part of a vector
 VECTORS = ("logical", "integer", "double", "character")
 
 
@@ -64,6 +65,13 @@ class RObject:
         if self.kind == "logical" and len(self.values) == 1 and not self.names:
             return bool(self.values[0] == NA_INTEGER)
         return self.kind == "NULL" or not {"try-error", "condition"}.isdisjoint(self.classes)
+
+    def part(self, places: slice | Sequence[int]) -> "RObject":
+        """Take some of a vector's values, with what gives them their meaning, such as levels or units."""
+        values = self.values
+        is_listed = isinstance(values, list) and not isinstance(places, slice)
+        kept = {name: value for name, value in self.attributes.items() if name not in _OF_THE_WHOLE}
+        return RObject(self.kind, [values[i] for i in cast(Any, places)] if is_listed else values[places], kept)
 
     def member(self, name: str) -> "RObject":
         names = self.names

@@ -38,18 +38,27 @@ BYTES_OF_AN_OBJECT = 100  # about what one takes in memory, however little it ta
 
 
 def parse(content: bytes, name: object, encoding: str | None) -> tuple[RObject, list[str]]:
-    """Read the object in an .rds file or the workspace in an .RData file, and list the texts of no known encoding."""
-    if not (header := R_HEADER.match(content)):
+    """Read the object in an .rds file or the workspace in an .RData file, and list the texts of no known encoding.
+
+    Objects that were appended to the file make one list.
+    """
+    objects, guessed, start = [], [], 0
+    while header := R_HEADER.match(content, start):
+        form, start = header[2] or header[3], header.end()
+        order = ">" if form == b"X" else "<"
+        stream = TextStream(content, start) if form == b"A" else BinaryStream(content, start, order)
+        version, _, _ = stream.integer(), stream.integer(), stream.integer()
+        if version not in (2, 3):
+            raise SimperfError(f"{name} is an R file of version {version}, and only versions 2 and 3 are read.")
+        declared = stream.text(stream.integer()).decode("latin-1") if version == 3 else ""
+        parser = _Parser(stream, name, encoding or _known(declared))
+        root = run(parser.read_object(), name)
+        objects.append(RObject("workspace", root.items, root.attributes) if header[1] else root)
+        guessed += parser.guessed
+        start = stream.position
+    if not objects:
         raise Broken("it does not start as R's files do")
-    form, start = header[2] or header[3], header.end()
-    stream = TextStream(content, start) if form == b"A" else BinaryStream(content, start, ">" if form == b"X" else "<")
-    version, _, _ = stream.integer(), stream.integer(), stream.integer()
-    if version not in (2, 3):
-        raise SimperfError(f"{name} is an R file of version {version}, and only versions 2 and 3 are read.")
-    declared = stream.text(stream.integer()).decode("latin-1") if version == 3 else ""
-    parser = _Parser(stream, name, encoding or _known(declared))
-    root = run(parser.read_object(), name)
-    return RObject("workspace", root.items, root.attributes) if header[1] else root, parser.guessed
+    return RObject("list", objects) if objects[1:] else objects[0], guessed
 
 
 def run(first: Step, name: object) -> RObject:
@@ -225,14 +234,16 @@ class _Parser:
             (yield self.read_object()),
         )
         form = next((part.stored[0] or "" for part in description.items[:1] if part.kind == "symbol"), "")
-        return RObject(*expansion(form, state, self._reserve), _by_name(attributes))
+        if form.startswith("arrow::") and state.is_vector:  # the arrow package stores the plain vector
+            return RObject(state.kind, state.stored, state.attributes | _by_name(attributes))
+        return RObject(*_expansion(form, state, self._reserve), _by_name(attributes))
 
 
 def _by_name(pairs: RObject) -> dict[str, RObject]:
     return dict(zip(pairs.attribute("names").texts, pairs.items, strict=False))
 
 
-def expansion(form: str, state: RObject, reserve: Callable[[int], None]) -> tuple[str, Any]:
+def _expansion(form: str, state: RObject, reserve: Callable[[int], None]) -> tuple[str, Any]:
     """The vector's kind, and its values or a function that makes them. `reserve` may refuse a number of bytes."""
     inner = next(iter(state.items), None)
     if form in ("compact_intseq", "compact_realseq") and _is_sequence(state):
@@ -246,7 +257,7 @@ def expansion(form: str, state: RObject, reserve: Callable[[int], None]) -> tupl
     if form.startswith("wrap_") and inner:
         return inner.kind, inner.stored
     if form == "deferred_string" and inner and inner.kind in ("integer", "double"):
-        return "character", lambda: [spelled(number) for number in inner.values.tolist()]
+        return "character", lambda: [_spelled(number) for number in inner.values.tolist()]
     return f"vector of the kind {form!r}, which only its own package can read", ()
 
 
@@ -257,7 +268,7 @@ def _is_sequence(state: RObject) -> bool:
     return bool(0 <= length < 2**53 and abs(start) < 2**53 and abs(step) == 1)
 
 
-def spelled(number: float) -> str | None:
+def _spelled(number: float) -> str | None:
     """As R's as.character does: 15 digits, and with an exponent where that is shorter."""
     if isinstance(number, int):
         return None if number == NA_INTEGER else str(number)

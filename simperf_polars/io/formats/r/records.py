@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
-import numpy as np
-
 from simperf_polars.io.formats.r.arrays import dimension_names, dimension_of_columns
 from simperf_polars.io.formats.r.objects import RObject, character
 from simperf_polars.io.formats.r.vectors import concatenated, signature
@@ -41,8 +39,7 @@ def _in_order(vector: RObject, names: list[str]) -> RObject:
     if vector.names == names or set(vector.names) != set(names) or len(set(names)) < len(vector.names):
         return vector
     places = {name: place for place, name in enumerate(vector.names)}
-    values = [vector.values[places[name]] for name in names]
-    return RObject(vector.kind, values if vector.kind == "character" else np.array(values), vector.attributes)
+    return vector.part([places[name] for name in names])
 
 
 def settings_of(item: RObject, options: ReadOptions) -> dict[str, RObject]:
@@ -53,7 +50,7 @@ def settings_of(item: RObject, options: ReadOptions) -> dict[str, RObject]:
     inner: list[tuple[str, RObject]] = []
     for part in own.values():
         if any(map(options.uses, part.names)) and is_flat(part) and not any(map(options.is_output, part.names)):
-            cells = part.items or [RObject(part.kind, part.values[i : i + 1]) for i in range(len(part.names))]
+            cells = part.items or [part.part(slice(i, i + 1)) for i in range(len(part.names))]
             inner += zip(part.names, cells, strict=True)
     counts = Counter(name for name, _ in inner)
     found = {name: cell for name, cell in inner if counts[name] == 1} | own
@@ -69,7 +66,7 @@ def _from_matrix(matrix: RObject, options: ReadOptions) -> RObject | None:
     if matrix.attribute("dimnames").names or dimension_of_columns(shape, names, options) != 1:
         return None
     height, headers = shape[0], [name or f"V{i + 1}" for i, name in enumerate(names[1] or [""] * shape[1])]
-    columns = [(name, RObject(matrix.kind, matrix.values[i * height :][:height])) for i, name in enumerate(headers)]
+    columns = [(name, matrix.part(slice(i * height, (i + 1) * height))) for i, name in enumerate(headers)]
     return _frame(columns, names[0])
 
 
@@ -78,7 +75,7 @@ def _from_vector(vector: RObject, is_replication: bool) -> RObject | None:
         return None
     if not vector.names or len(set(vector.names)) < len(vector.names):
         return _frame([("value", vector)], vector.names)
-    cells = [RObject(vector.kind, vector.values[i : i + 1]) for i in range(len(vector.values))]
+    cells = [vector.part(slice(i, i + 1)) for i in range(len(vector.values))]
     if len(cells) > 1000 or (len(cells) > 100 and not is_replication):
         return _frame([("value", vector)], vector.names)
     return _frame(list(zip(vector.names, cells, strict=True)), [])
@@ -88,8 +85,7 @@ def _fitted(vector: RObject, height: int) -> RObject | None:
     if len(vector.values) == height:
         return vector
     if len(vector.values) == 1:
-        repeated = vector.values * height if vector.kind == "character" else np.repeat(vector.values, height)
-        return RObject(vector.kind, repeated, vector.attributes)
+        return vector.part([0] * height)
     return RObject("list", [vector]) if height == 1 else None
 
 

@@ -8,11 +8,11 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.io.formats.r import records, simdesign
-from simperf_polars.io.formats.r.arrays import dimension_names, from_array, side_by_side
+from simperf_polars.io.formats.r.arrays import dimension_keys, dimension_names, from_array, side_by_side
 from simperf_polars.io.formats.r.frames import ROW, FrameReader, beside, lacking_in
 from simperf_polars.io.formats.r.objects import NULL, RObject, character, data_frame, named_list
 from simperf_polars.io.formats.r.stacks import DEEPEST, Candidate, Path, Stacks, attempt, then
-from simperf_polars.io.formats.r.vectors import Column, from_cells, from_vector
+from simperf_polars.io.formats.r.vectors import as_table, from_cells, from_vector
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 from simperf_polars.notes import files as file_notes
@@ -51,7 +51,16 @@ class TableFinder:
         if item.items:
             found = self._members(item, (), depth)
         vectors = partial(records.as_frame, item, self.options, is_replication=is_replication)
-        return [*found, *self._loose(vectors, depth)]
+        loose = self._loose(vectors, depth)
+        return [*found, *(then(one, partial(self._with_leftovers, item)) for one in loose)]
+
+    def _with_leftovers(self, item: RObject, table: Table) -> Table:
+        """Note the single values of a workspace that stand beside its vectors: a loop leaves its last ones there."""
+        lengths = {name: len(item.member(name).values) for name in table.columns} if item.kind == "workspace" else {}
+        single = [name for name, length in lengths.items() if length == 1 and self.options.uses(name)]
+        if single and max(lengths.values()) > 1:
+            return table.with_notes(file_notes.workspace_variable(file=self.source, columns=single))
+        return table
 
     def _loose(self, make: Callable[[], RObject | None], depth: int) -> list[Candidate]:
         try:
@@ -72,14 +81,24 @@ class TableFinder:
         return min(wanted, key=lambda found: found.loose).take() if wanted else None
 
     def _array(self, array: RObject, depth: int) -> list[Candidate]:
-        def read() -> Table:
+        def of_values() -> Table:
             cells = from_vector(array) if array.is_vector else from_cells(array.items)
-            return from_array(array, cells or Column(pl.Series()), self.source, self.options)
+            if cells is None:
+                raise SimperfError(f"{self.source} has an array of lists that hold no tables.")
+            return from_array(array, cells, self.source, self.options)
 
-        if array.kind == "list" and len(array.shape) == 2 and any(dimension_names(array)):
+        def keyed(table: Table) -> Table:
+            return beside(as_table(dimension_keys(array, None, table.columns, self.source), self.source), table)
+
+        is_named = any(dimension_names(array))
+        if array.kind == "list" and len(array.shape) == 2 and is_named and not array.attribute("dimnames").names:
             fits = _fits_in(array, self.options)
             return [replace(found, loose=False) for found in self._members(fits, (), depth, position="rep")]
-        return [attempt(read, loose=not any(dimension_names(array)))]
+        # Each cell may hold a whole fit, as simsalapar and outer() leave them.
+        has_fits = any((cell.items or cell.names) and not cell.is_failure for cell in array.items)
+        if has_fits and (stacks := self._stacks.of(array.items, (), depth + 1, named=False)[0]):
+            return [then(found, keyed) for found in stacks]
+        return [attempt(of_values, loose=not is_named)]
 
     def _along(self, item: RObject, steps: Path, depth: int) -> list[Candidate]:
         for size in range(len(steps), 0, -1):  # a name may hold a slash

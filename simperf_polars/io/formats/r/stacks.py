@@ -25,6 +25,7 @@ from simperf_polars.notes import files as file_notes
 DEEPEST = 20  # lists within lists that are searched
 Path = tuple[str, ...]
 _FEW = 20  # elements, which may as well be read one by one
+_REPLICATION = re.compile(r"(rep[a-z]*|sim[a-z]*|iter[a-z]*|run|result|job|seed|batch|chunk|trial)[ ._=-]?\d+", re.I)
 _OUTER = "\0outer"
 
 
@@ -39,6 +40,10 @@ class Candidate:
     @property
     def columns(self) -> frozenset[str]:
         return frozenset(self.table.columns if isinstance(self.table, Table) else ())
+
+    @property
+    def height(self) -> int:
+        return int(self.table.frame.select(pl.len()).collect().item()) if isinstance(self.table, Table) else 0
 
     def take(self) -> Table:
         if isinstance(self.table, SimperfError):
@@ -210,12 +215,13 @@ class Stacks:
         return beside(as_table(columns, self.source), table)
 
     def _pooled(self, table: Table, names: Sequence[str], added: Sequence[str]) -> Iterator[Note]:
-        """Names that only count, such as rep1 and rep2, are replications. Others are likely methods or scenarios."""
+        """Note that named tables are pooled, unless their names say that they are replications."""
         keys = [name for name in table.columns if self.options.is_key(name)]
         rows = table.frame.select(pl.selectors.by_name(ROW, *keys)).unique().collect()
         stacked = [names[row] for row in rows[ROW].unique().sort()]
         is_pooled = rows.drop(ROW).is_duplicated().any() if keys else True
-        if is_pooled and len({name if "=" in name else re.sub(r"\d+", "", name) for name in stacked}) > 1:
+        are_replications = all(map(_REPLICATION.fullmatch, stacked)) or names == [*map(str, range(1, len(names) + 1))]
+        if is_pooled and len(set(stacked)) > 1 and not are_replications:
             yield file_notes.pooled_tables(file=self.source, tables=stacked, columns=added)
 
 

@@ -21,21 +21,21 @@ _CONTROLS = {b"n": b"\n", b"t": b"\t", b"v": b"\v", b"b": b"\b", b"r": b"\r", b"
 
 class BinaryStream:
     def __init__(self, content: bytes, start: int, byte_order: str) -> None:
-        self._content, self._at, self._order = content, start, byte_order
+        self._content, self.position, self._order = content, start, byte_order
         self._unpack = struct.Struct(f"{byte_order}i").unpack_from
 
     def _advance(self, size: int) -> int:
-        start, self._at = self._at, self._at + size
-        if size < 0 or self._at > len(self._content):
+        start, self.position = self.position, self.position + size
+        if size < 0 or self.position > len(self._content):
             raise Broken(ENDS_EARLY)
         return start
 
     def integer(self) -> int:
         try:
-            value: int = self._unpack(self._content, self._at)[0]
+            value: int = self._unpack(self._content, self.position)[0]
         except struct.error:
             raise Broken(ENDS_EARLY) from None
-        self._at += 4
+        self.position += 4
         return value
 
     def numbers(self, dtype: str, count: int) -> Any:
@@ -43,10 +43,10 @@ class BinaryStream:
         return np.frombuffer(self._content, self._order + dtype, count, self._advance(count * int(dtype[1:])))
 
     def text(self, size: int) -> bytes:
-        return self._content[self._advance(size) : self._at]
+        return self._content[self._advance(size) : self.position]
 
     def has_room_for(self, count: int) -> bool:
-        return self._at + count <= len(self._content)
+        return self.position + count <= len(self._content)
 
 
 class TextStream:
@@ -55,6 +55,10 @@ class TextStream:
     def __init__(self, content: bytes, start: int) -> None:
         self._lines, self._size = io.BytesIO(content), len(content)
         self._lines.seek(start)
+
+    @property
+    def position(self) -> int:
+        return self._lines.tell()
 
     def _line(self) -> bytes:
         line = self._lines.readline()
@@ -81,7 +85,7 @@ class TextStream:
         return _ESCAPE.sub(_unescaped, self._line())
 
     def has_room_for(self, count: int) -> bool:
-        return self._lines.tell() + count <= self._size
+        return self.position + count <= self._size
 
 
 def _unescaped(escape: re.Match[bytes]) -> bytes:

@@ -13,6 +13,8 @@ from simperf_polars.io.formats.r.objects import NA_INTEGER, RObject
 from simperf_polars.io.labels import as_label, spelled_codes
 from simperf_polars.io.table import Table
 
+_SECONDS = {"mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -41,10 +43,12 @@ def as_table(columns: Sequence[tuple[str, Column]], source: str) -> Table:
 
 
 def from_vector(vector: RObject) -> Column:
-    """A factor becomes text. The labels that haven attaches are kept, and its user-missing codes are null."""
+    """A factor becomes text, and a difftime seconds. haven's labels are kept, and its user-missing codes are null."""
     series = _plain(vector)
     if not vector.attributes:
         return Column(series)
+    if "difftime" in vector.classes and series.dtype.is_numeric():  # R picks each one's units by its size
+        return Column(series.cast(pl.Float64) * _SECONDS.get("".join(vector.attribute("units").texts), 1))
     if vector.kind == "integer" and vector.attribute("levels").kind == "character":
         levels = _plain(vector.attribute("levels"))
         texts = levels.gather((series - 1).set(~series.is_between(1, len(levels)).fill_null(False), None))
@@ -113,9 +117,11 @@ def joined(vectors: Sequence[RObject]) -> Column:
 
 def signature(vector: RObject) -> tuple[Any, ...] | None:
     """Equal for vectors that can be joined before they are converted, which is far quicker."""
-    if not vector.is_vector or not vector.attributes.keys() <= {"names", "levels", "class"}:
+    if not vector.is_vector or not vector.attributes.keys() <= {"names", "levels", "class", "units"}:
         return None
-    return (vector.kind, *vector.classes, *vector.attribute("levels").texts) if vector.attributes else (vector.kind,)
+    if not vector.attributes:
+        return (vector.kind,)
+    return (vector.kind, *vector.classes, *vector.attribute("levels").texts, *vector.attribute("units").texts)
 
 
 def concatenated(vectors: Sequence[RObject]) -> RObject:
