@@ -8,15 +8,15 @@ import polars as pl
 
 from simperf_polars.analysis.familywise import check_tests, checked, without_levels
 from simperf_polars.analysis.summarize import OUTPUTS, Request, one_row_each
-from simperf_polars.engine.across import against_baseline
 from simperf_polars.engine.inputs import StudyInputs
+from simperf_polars.engine.passes import against_baseline
 from simperf_polars.engine.question import Question
 from simperf_polars.errors import SimperfError, argument, check_choice, either, listing
 from simperf_polars.measures.inputs import Inputs, is_near
 from simperf_polars.measures.measure import measure
+from simperf_polars.measures.rejections import wald_statistic
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.statistic import Statistic, rate_of
-from simperf_polars.measures.wald import wald_statistic
 from simperf_polars.notes import Note
 from simperf_polars.notes import analyses as say
 from simperf_polars.study.columns import matches

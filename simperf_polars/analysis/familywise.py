@@ -9,18 +9,18 @@ import polars as pl
 
 from simperf_polars.analysis.summarize import OUTPUTS, Request, one_row_each
 from simperf_polars.analysis.truth import null_figures, null_holds
-from simperf_polars.engine.across import without_keys
 from simperf_polars.engine.families import FAMILY, MEMBERS, over_families
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.planner import GROUP
 from simperf_polars.engine.question import Question
 from simperf_polars.engine.run import Answer, answer
+from simperf_polars.engine.slices import without_keys
 from simperf_polars.errors import SimperfError, argument, check_choice
 from simperf_polars.measures.adjustments import ADJUSTMENTS
 from simperf_polars.measures.families import FALSE_NULLS, MEASURES, RIGHT, WRONG
 from simperf_polars.measures.measure import check_needs
+from simperf_polars.measures.rejections import wald_p_value
 from simperf_polars.measures.stage import Stage
-from simperf_polars.measures.wald import wald_p_value
 from simperf_polars.notes import Note
 from simperf_polars.notes import analyses as say
 from simperf_polars.study.settings import Settings

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import polars as pl
 
-from simperf_polars.engine.across import each_slice_across
 from simperf_polars.engine.ids import Ids
 from simperf_polars.engine.in_memory import InMemory
 from simperf_polars.engine.planner import GROUP, SMALL, Outputs, Planner
+from simperf_polars.engine.slices import each_slice_with_all_levels
 from simperf_polars.errors import argument
 from simperf_polars.measures.stage import Stage
 from simperf_polars.study.study import Study
@@ -43,4 +43,4 @@ def over_families(study: Study, reduce: Reduce, figures: Callable[[Stage], Outpu
             families = families.sort(FAMILY)
         return planner.run(families.collect().lazy(), pools, figures(planner), small=small).drop(GROUP)
 
-    return each_slice_across(study, [study.estimand], groups_of)
+    return each_slice_with_all_levels(study, [study.estimand], groups_of)

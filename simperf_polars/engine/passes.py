@@ -1,5 +1,6 @@
 """Formulas that need several passes, or the reference method, over scenarios that are held in memory."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import polars as pl
@@ -7,9 +8,10 @@ import polars as pl
 from simperf_polars.engine import replications
 from simperf_polars.engine.in_memory import InMemory
 from simperf_polars.engine.inputs import EVERY_REF, REF
-from simperf_polars.engine.planner import EXPECTED_REPS, REFERENCE, SMALL, Planner
-from simperf_polars.engine.question import Question, inputs_of
+from simperf_polars.engine.planner import EXPECTED_REPS, GROUP, REFERENCE, SMALL, Planner
+from simperf_polars.engine.question import Question, inputs_of, unfolded
 from simperf_polars.engine.screening import FAILED, without_nulls
+from simperf_polars.engine.slices import each_slice_with_all_levels
 from simperf_polars.study.study import Study
 
 
@@ -38,3 +40,20 @@ def groups_of(study: Study, question: Question) -> pl.DataFrame:
     if study.rep and held.can_pair:
         return replications.with_no_repeats(groups)
     return replications.with_repeats(study, groups, study.rows)
+
+
+def against_baseline(study: Study, question: Question, keys: Collection[str], is_baseline: pl.Expr) -> pl.DataFrame:
+    """The keys and figures of each group, where the reference is the baseline group that differs only in `keys`.
+
+    It makes none of the checks that `answer` does.
+    """
+    others = [key for key in study.keys if key not in keys]
+
+    def groups_of(piece: Study) -> pl.DataFrame:
+        held, planner = InMemory(piece), Planner(revisits_rows=True)
+        baseline = pl.when(is_baseline).then(GROUP).max().over(others or pl.lit(0))
+        rows, groups = held.screened(), held.groups.with_columns(baseline.alias(REFERENCE))
+        outputs = question.outputs(piece, inputs_of(piece, planner))
+        return planner.run(rows, groups, outputs, small=held.frame.height <= SMALL)
+
+    return unfolded(study, each_slice_with_all_levels(study, keys, groups_of))

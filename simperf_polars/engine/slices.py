@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -42,6 +42,23 @@ def each_slice(study: Study, task: Work, executor: Any = None) -> pl.DataFrame:
             parts.append(task(piece))
             update(advance=1)
     return pl.concat(parts, how="diagonal")
+
+
+def without_keys(study: Study, keys: Collection[str]) -> Study:
+    """The same rows, with these keys no longer telling scenarios apart."""
+    return replace(
+        study,
+        names={key: name for key, name in study.names.items() if key not in keys},
+        selection={key: column for key, column in study.selection.items() if key not in keys},
+        estimand=None if study.estimand in keys else study.estimand,
+    )
+
+
+def each_slice_with_all_levels(study: Study, keys: Collection[str], task: Work) -> pl.DataFrame:
+    """For formulas that look across the levels of some scenario keys, which a slice must then hold together."""
+    return each_slice(
+        without_keys(study, keys), lambda part: task(replace(study, rows=part.rows, methods=part.methods))
+    )
 
 
 def near_the_rows(study: Study, work: Callable[[Study], T], executor: Any = None) -> T:
