@@ -20,7 +20,7 @@ from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.io.writer import PathLike, check_target, write_whole
 from simperf_polars.notes import Note
-from simperf_polars.report import export, tables
+from simperf_polars.report import tables
 from simperf_polars.report.levels import Where
 from simperf_polars.report.naming import Measures
 from simperf_polars.report.relabel import relabelled
@@ -117,10 +117,15 @@ class Summary:
         caption: tables.Caption = None,
         columns: tables.Columns = "method",
         labels: Labels | None = None,
+        label: str | None = None,
+        landscape: bool = False,
     ) -> str:
-        """`table` in "text", "markdown", "latex" or "html"."""
+        """`table` in "text", "markdown", "latex" or "html".
+
+        For LaTeX, `label` is the key for `\\ref`, and `landscape` turns the table on its side.
+        """
         most = _PRINTED_CELLS if format == "text" else None
-        options = tables.Options(measures, limits, mark, digits, where, caption, columns, most)
+        options = tables.Options(measures, limits, mark, digits, where, caption, columns, most, label, landscape)
         return tables.render(self._layout(options, labels), format)
 
     @property
@@ -143,23 +148,26 @@ class Summary:
         caption: tables.Caption = None,
         columns: tables.Columns = "method",
         labels: Labels | None = None,
+        label: str | None = None,
+        landscape: bool = False,
     ) -> None:
         """Write the format that the extension names, whole or not at all.
 
         .txt, .md, .tex, .html and .docx hold `table`, with its options. .xlsx holds `frame`, and then that table.
         .parquet, .arrow, .csv, .tsv, .json and .jsonl hold the rows of `frame` that `measures` and `where` keep;
-        only parquet also keeps the settings.
+        only parquet also keeps the settings. `label` is the key for LaTeX's `\\ref`, and `landscape` turns the page on
+        its side in LaTeX, Word and Excel.
         """
-        target = check_target(path, export.SUFFIXES, self._inputs)
-        options = tables.Options(measures, limits, mark, digits, where, caption, columns)
+        target = check_target(path, tables.SUFFIXES, self._inputs)
+        options = tables.Options(measures, limits, mark, digits, where, caption, columns, None, label, landscape)
         frame, settings = relabelled(self._frame, self._settings, labels)
-        if target.suffix.lower() not in export.TABLE_SUFFIXES:
+        if target.suffix.lower() not in tables.TABLE_SUFFIXES:
             frame = options.data(frame, settings)
         if target.suffix.lower() == ".parquet":
             notes = [note.as_data() for note in settings.notes_on(frame)]
             write_whole(target, summary_file.encode(frame, {**asdict(settings), "notes": notes}))
         else:
-            export.write(target, frame, lambda: tables.of_summary(frame, settings, options))
+            tables.write(target, frame, lambda: tables.of_summary(frame, settings, options))
 
     @classmethod
     def read(cls, path: PathLike) -> Summary:

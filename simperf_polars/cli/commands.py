@@ -15,12 +15,22 @@ from simperf_polars.analysis.sample_size import nsim_for, nsim_to_detect
 from simperf_polars.cli.flags import Opener, reads_results, text
 from simperf_polars.cli.output import Format, Output, Target
 from simperf_polars.cli.status import heeds_warnings
-from simperf_polars.cli.table_flags import Caption, Columns, Digits, Where, levels, table_options
+from simperf_polars.cli.table_flags import (
+    Caption,
+    Columns,
+    Digits,
+    Landscape,
+    LatexLabel,
+    Where,
+    levels,
+    table_options,
+    warnings_within,
+)
 from simperf_polars.cli.values import Many, numbers, pairs, split
 from simperf_polars.cli.wording import in_flags
 from simperf_polars.errors import SimperfError, require
 from simperf_polars.io.writer import check_target, write_whole
-from simperf_polars.report import export, tables
+from simperf_polars.report import tables
 from simperf_polars.results import Results
 from simperf_polars.study.spec import ARGUMENTS
 from simperf_polars.summary import Summary
@@ -62,18 +72,23 @@ def summarize(
     where: Where = None,
     caption: Caption = None,
     columns: Columns = None,
+    latex_label: LatexLabel = None,
+    landscape: Landscape = False,
     scheduler: Scheduler = None,
     output: Target = None,
     format: Format = "table",
 ) -> None:
     """Bias, coverage, power and the rest, each with its MCSE."""
-    options = table_options(digits, where, caption, columns, limits=limits, mark=mark)
+    options = table_options(
+        digits, where, caption, columns, limits=limits, mark=mark, label=latex_label, landscape=landscape
+    )
     results, out = prepared(opened, output, format)
     asked = opened.measures(measures)
     if not (measures or opened.config.measures or out.holds_data):
         asked = results._with_the_mean(asked)
-    with cluster(scheduler) as client:
+    with cluster(scheduler) as client, warnings_within(where) as answered:
         summary = results.summarize(asked, mcse, mc_level, client)  # type: ignore[arg-type]
+        answered(summary.frame, summary._settings)
     out.show_summary(summary, options)
 
 
@@ -88,13 +103,17 @@ def show(
     where: Where = None,
     caption: Caption = None,
     columns: Columns = None,
+    latex_label: LatexLabel = None,
+    landscape: Landscape = False,
     label: Annotated[Many, text(ARGUMENTS["labels"].help, ARGUMENTS["labels"].metavar)] = None,
     order: Annotated[Many, text(ARGUMENTS["order"].help, ARGUMENTS["order"].metavar)] = None,
     output: Target = None,
     format: Format = "table",
 ) -> None:
     """Lay out a saved summary, or convert it to another format."""
-    options = table_options(digits, where, caption, columns, limits=limits, mark=mark)
+    options = table_options(
+        digits, where, caption, columns, limits=limits, mark=mark, label=latex_label, landscape=landscape
+    )
     out = Output(output, format)
     out.check([file])
     first = {key: split([listed]) for key, listed in pairs("--order", order or []).items()}
@@ -118,7 +137,9 @@ def compare(
     options = table_options(digits, where, caption)
     results, out = prepared(opened, output, format)
     asked = opened.measures(measures) if measures or opened.own else None
-    frame, settings = results._comparison(asked, numbers("--thresholds", thresholds or []))
+    with warnings_within(where) as answered:
+        frame, settings = results._comparison(asked, numbers("--thresholds", thresholds or []))
+        answered(frame, settings)
     rows = options.data(frame, settings) if out.holds_only_data else frame
     out.show(rows, lambda: tables.of_comparison(frame, settings, options))
 
@@ -178,7 +199,7 @@ def methods(
     format: Annotated[str, Option(help="What to print.", metavar="text|markdown|latex|html")] = "text",
 ) -> None:
     """A paper's methods section, under the headings of ADEMP."""
-    results, formats = opened(), {export.suffix_of(name): name for name in ("text", "markdown", "latex", "html")}
+    results, formats = opened(), {tables.suffix_of(name): name for name in tables.RENDERERS}
     target = output and check_target(output, formats, results._source.paths)
     chosen: Any = formats[target.suffix.lower()] if target else format
     section = results.render_methods(chosen, opened.measures(measures), mcse, where=levels(where))  # type: ignore[arg-type]

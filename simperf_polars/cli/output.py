@@ -11,13 +11,13 @@ from typer import Option
 
 from simperf_polars.errors import SimperfError, check_choice
 from simperf_polars.io.writer import ENCODERS, check_target
-from simperf_polars.report import export, tables
+from simperf_polars.report import tables
 from simperf_polars.summary import Summary
 
-_FORMATS = ("table", "csv", "json", "markdown", "latex", "html")
+_FORMATS = ("table", "csv", "json", *(name for name in tables.RENDERERS if name != "text"))
 Target = Annotated[
     Path | None,
-    Option("--output", "-o", help=f"Write to a file: {' '.join(export.SUFFIXES)}.", metavar="FILE", show_default=False),
+    Option("--output", "-o", help=f"Write to a file: {' '.join(tables.SUFFIXES)}.", metavar="FILE", show_default=False),
 ]
 Format = Annotated[str, Option(help="What to print when there is no -o.", metavar="|".join(_FORMATS))]
 
@@ -31,15 +31,15 @@ class Output:
         """Before the work, so that a slip does not cost the wait."""
         check_choice("format", self.format, _FORMATS)
         if self.target is not None:
-            suffix = check_target(self.target, export.SUFFIXES, inputs).suffix.lower()
-            if self.format != "table" and export.suffix_of(self.format) != suffix:
+            suffix = check_target(self.target, tables.SUFFIXES, inputs).suffix.lower()
+            if self.format != "table" and tables.suffix_of(self.format) != suffix:
                 raise SimperfError(f"--format {self.format} is for printing; with -o, the extension picks the format.")
 
     @property
     def _suffix(self) -> str:
         if self.target is not None:
             return self.target.suffix.lower()
-        return export.suffix_of("text" if self.format == "table" else self.format)
+        return tables.suffix_of("text" if self.format == "table" else self.format)
 
     @property
     def holds_data(self) -> bool:
@@ -47,7 +47,7 @@ class Output:
 
     @property
     def holds_only_data(self) -> bool:
-        return self._suffix not in export.TABLE_SUFFIXES
+        return self._suffix not in tables.TABLE_SUFFIXES
 
     def show_summary(self, summary: Summary, options: tables.Options) -> None:
         shape = {name: value for name, value in vars(options).items() if name != "most"}
@@ -60,7 +60,7 @@ class Output:
 
     def show(self, frame: pl.DataFrame, layout: Callable[[], tables.Layout]) -> None:
         if self.target is not None:
-            export.write(self.target.expanduser(), frame, layout)
+            tables.write(self.target.expanduser(), frame, layout)
         elif self.holds_data:
             self._print_data(frame)
         else:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import lru_cache
 
 Size = Callable[[str], float]
 
@@ -17,6 +18,7 @@ _EMS = {
 _WORD = re.compile(r"\S+(?: = \S+)? *")  # "n = 50" stays on one line
 
 
+@lru_cache(maxsize=4_096)
 def ems(text: str) -> float:
     """In multiples of the font's size. It is exact for the digits and signs of a figure in Times."""
     return sum(map(_ems, text))

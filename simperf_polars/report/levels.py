@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.analysis.keys import nameless
-from simperf_polars.errors import SimperfError, listing, suggestion
+from simperf_polars.errors import SimperfError, argument, listing, suggestion
 from simperf_polars.report.markup import distinct, joined, text_of
 from simperf_polars.study.columns import matches
 from simperf_polars.study.labels import level_labels, own_name
@@ -100,7 +100,9 @@ def find_keys(option: str, names: str | Iterable[str], settings: Settings) -> li
         if not keys and name != "method":
             known = [own_name(key) for key in settings.keys]
             choices = f"The keys are {listing(known)}." if known else "This table has no keys."
-            raise SimperfError(f"There is no column {name!r} (given as {option}).{suggestion(name, known)} {choices}")
+            raise SimperfError(
+                f"There is no column {name!r} (given as {argument(option)}).{suggestion(name, known)} {choices}"
+            )
         found += keys[:1] or settings.method
     return list(dict.fromkeys(found))
 
@@ -108,17 +110,19 @@ def find_keys(option: str, names: str | Iterable[str], settings: Settings) -> li
 def matching(frame: pl.DataFrame, settings: Settings, where: Where) -> pl.Series:
     """For each row, whether `where` keeps it. A level is known by its value or by its label."""
     if where is not None and not isinstance(where, Mapping):
-        raise SimperfError("where must be a dict of keys and their values, such as {'n': [50, 100]}.")
+        raise SimperfError(f"{argument('where')} must be a dict of keys and their values, such as {{'n': [50, 100]}}.")
     kept = pl.repeat(True, frame.height, eager=True)
     for name, wanted in (where or {}).items():
         keys = find_keys("where", name, settings)
         if len(keys) != 1:
-            raise SimperfError(f"where takes one key at a time, out of {listing(settings.keys)}; not {name!r}.")
+            raise SimperfError(
+                f"{argument('where')} takes one key at a time, out of {listing(settings.keys)}; not {name!r}."
+            )
         levels = Levels.of(frame, keys, settings)
         values = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
         kept &= levels.index.is_in([find_level(name, value, levels) for value in values])
     if where and not kept.any():
-        raise SimperfError(f"No group matches where={dict(where)!r}.")
+        raise SimperfError(f"No group has all the levels that {argument('where')} names: {dict(where)!r}.")
     return kept
 
 

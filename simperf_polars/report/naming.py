@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, check_choice
+from simperf_polars.errors import SimperfError, argument, check_choice
 from simperf_polars.measures.adjustments import ADJUSTMENTS
 from simperf_polars.report.levels import key_name, level_names
 from simperf_polars.report.markup import in_a_sentence, in_words, joined, printable, text_of
@@ -23,7 +23,7 @@ def measures_in(frame: pl.DataFrame, settings: Settings, wanted: Measures = None
     items = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
     names: list[Any] = [getattr(item, "name", item) for item in items]
     if not names:
-        raise SimperfError("measures is empty: name a measure.")
+        raise SimperfError(f"{argument('measures')} is empty: name a measure.")
     for name in names:
         check_choice("measure in this summary", name, present)
     return list(dict.fromkeys(names))

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError
+from simperf_polars.errors import SimperfError, argument
 from simperf_polars.measures import families
 from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.report.levels import Levels, find_keys, find_level
@@ -29,11 +29,15 @@ def relabelled(
     if order is None:
         return frame, settings
     if not isinstance(order, Mapping):
-        raise SimperfError("order must be a dict of keys and their levels, such as {'model': ['Exp', 'Cox']}.")
+        raise SimperfError(
+            f"{argument('order')} must be a dict of keys and their levels, such as {{'model': ['Exp', 'Cox']}}."
+        )
     for name, first in order.items():
         keys = find_keys("order", name, settings)
         if len(keys) != 1 or isinstance(first, str) or not isinstance(first, Iterable):
-            raise SimperfError(f"order needs one key and a list of its levels, not {name!r} and {first!r}.")
+            raise SimperfError(
+                f"{argument('order')} needs one key and a list of its levels, not {name!r} and {first!r}."
+            )
         levels = Levels.of(frame, keys, settings)
         spelt = spellings(levels.values.to_series())
         chosen = [spelt[find_level(name, level, levels)] for level in first]

@@ -49,10 +49,10 @@ def test_each_cell_is_the_frames_figure(summary, format, limits, tmp_path):
 @pytest.mark.parametrize("format", FORMATS)
 def test_every_format_takes_the_options(summary, format, tmp_path):
     labels = {"n": "Size", "bias": "Bias in log HR", "model:CC": "Complete", "dose:low": "Low"}
-    options = {"digits": {"bias": 5}, "where": {"n": 100}, "columns": "dose", "labels": labels}
+    options = {"digits": {"bias": 5}, "where": {"model": ["CC", "MI5"]}, "columns": "dose", "labels": labels}
     rows = rows_of(summary, format, tmp_path, measures=["coverage", "bias"], **options)
     found = figures_of(rows, 2)
-    assert rows[0] == ["Size", "model", "dose = high", "dose = Low"] and len(found) == 12
+    assert rows[0] == ["Size", "model", "dose = high", "dose = Low"] and len(found) == 16
     assert list(dict.fromkeys(title for title, *_ in found)) == [TITLES["coverage"], "Bias in log HR"]
     value, mcse = summary.frame.filter(measure="bias", n=100, dose="low", model="CC").select("value", "mcse").row(0)
     assert found["Bias in log HR", "100", "Complete", "dose = Low"] == [f"{value:.5f}", f"{mcse:.5f}"]
@@ -197,3 +197,14 @@ def test_with_no_truth_the_commands_table_shows_the_mean(simperf, tmp_path):
     signed_study().write_csv(tmp_path / "runs.csv")
     command = ["summarize", tmp_path / "runs.csv", "--estimate", "est", "--by", "n,dose,model"]
     assert "Mean estimate" in simperf(*command)[1] and ",mean," not in simperf(*command, "--format", "csv")[1]
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_key_that_where_makes_constant_leaves_the_rows(summary, format, tmp_path):
+    rows = rows_of(summary, format, tmp_path, measures="bias", where={"n": 20})
+    assert next(row for row in rows if "CC" in row) == ["dose", "CC", "MI5", "MI10"]
+
+
+def test_a_constant_key_is_named_in_the_footnote(summary):
+    assert "Throughout, n = 20." in summary.render("markdown", "bias", where={"n": 20})
+    assert "Throughout" not in summary.render("markdown", "bias", where={"n": [20, 100]})

@@ -1,16 +1,12 @@
 """The table through Great Tables, for notebooks and pages. This module needs the report extra."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
 import polars as pl
-from great_tables import GT
-
-# Great Tables takes these two in its public calls, and they are its only way to give HTML and LaTeX each its own text.
-from great_tables._gt_data import FormatFns
-from great_tables._text import Text
+from great_tables import GT, html
 
 from simperf_polars.report.markup import distinct, html_text
 from simperf_polars.report.rounding import with_minus
@@ -36,7 +32,26 @@ _STYLE: dict[str, Any] = {
 }
 
 
-class _Words(Text):
+_CELL = re.compile(r"<!--(\d+)-->.*?<!--/-->", re.DOTALL)
+
+
+class _Table(GT):
+    """A formatter of Great Tables gives one text for every format. Ours give HTML, so `as_latex` exchanges it."""
+
+    cell_texts: list[str]  # each under the number in its comment
+
+    def as_latex(self, *arguments: Any, **options: Any) -> str:
+        latex = super().as_latex(*arguments, **options)
+        return _CELL.sub(lambda cell: latex_text(self.cell_texts[int(cell[1])]), latex)
+
+    def formatter(self, texts: Sequence[str], as_html: Callable[[str], str]) -> Callable[[Any], str]:
+        """It is given plain strings from the data, so it looks up the originals, which may carry markup."""
+        numbers = {text: len(self.cell_texts) + i for i, text in enumerate(texts)}
+        self.cell_texts.extend(texts)
+        return lambda text: f"<!--{numbers[text]}-->{as_html(self.cell_texts[numbers[text]])}<!--/-->"
+
+
+class _Words(type(html(""))):  # type: ignore[misc]
     """Great Tables would read braces in a plain string as units, and leaves Greek as it is in LaTeX."""
 
     def to_html(self) -> str:
@@ -70,16 +85,17 @@ def great_table(layout: Layout) -> GT:
         words[group] = titles
     data = pl.DataFrame({name: pl.Series(list(map(str, texts)), dtype=pl.String) for name, texts in words.items()})
 
-    table = GT(data, groupname_col=group if any(titles) else None, auto_align=False).tab_options(**_STYLE)
+    ours = _Table(data, groupname_col=group if any(titles) else None, auto_align=False)
+    ours.cell_texts = []
+    table = ours.tab_options(**_STYLE)
     for name, texts in words.items():
-        as_html = _words_as(html_text, texts)
+        as_html: Callable[[str], str] = html_text
         if name in own and not layout.columns[own.index(name)].wordy:
             as_html = _figures_as_html(layout.longest_tail(own.index(name)))
             table = table.cols_align("right", [name])
         elif name != group:
             table = table.cols_align("left", [name])
-        by_format: Any = FormatFns(default=as_html, latex=_words_as(latex_text, texts))
-        table = table.fmt(by_format, [name])
+        table = table.fmt(ours.formatter(texts, as_html), [name])
     shown = [row for block in layout.blocks for row in without_repeats(block.rows)]
     for i, name in enumerate(stub):
         if repeats := [r for r, row in enumerate(shown) if not row.labels[i]]:
@@ -99,12 +115,6 @@ def great_table(layout: Layout) -> GT:
 def _column_name(heading: str) -> str:
     """Polars would read these as patterns."""
     return f"{heading} " if re.fullmatch(r"\*?|\^.*\$", heading) else heading
-
-
-def _words_as(write: Callable[[str], str], texts: list[str]) -> Callable[[Any], str]:
-    """A formatter gets plain strings from the data, so it looks up the originals, which may carry markup."""
-    originals: Mapping[str, str] = {text: text for text in texts}
-    return lambda text: write(originals.get(text, str(text)))
 
 
 def _figures_as_html(width: int) -> Callable[[Any], str]:

@@ -1,28 +1,42 @@
-"""The table as LaTeX that needs only booktabs. One too wide or too long for a page becomes several."""
+"""The table as LaTeX, with booktabs, and rotating if it is turned. One too large for a page becomes several."""
 
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import groupby
 
 from simperf_polars.report.lettering import ems
 from simperf_polars.report.markup import joined, styled
 from simperf_polars.report.rounding import with_minus
-from simperf_polars.report.tables.layout import Block, Cell, Column, Layout, Space, Subtable, without_repeats
+from simperf_polars.report.tables.layout import Block, Cell, Column, Layout, Row, Space, Subtable, without_repeats
 
 
+@lru_cache(maxsize=4_096)
 def _size(text: str) -> float:
     """Computer Modern's letters are wider than those of Times, and its digits are not."""
     return ems(text) + 0.07 * sum(map(str.isalpha, text))
 
 
-# For each size of type, the article class's line in ems. The smaller one may reach a little into both margins.
-_SPACES = {
-    r"\small": Space(room=35.5, gap=1.3, size=_size, tails=0.92),
-    r"\footnotesize\setlength{\tabcolsep}{3pt}": Space(room=49, gap=0.7, size=_size, tails=1),
-}
-_PAGE_LINES = 38
+@dataclass(frozen=True)
+class _Type:
+    """A size of type, and what a page of the article class holds of it."""
+
+    command: str
+    space: Space  # in ems
+    lines: int
+
+    def turned(self) -> "_Type":
+        return replace(self, space=replace(self.space, room=self.space.room + _TURNED_GAIN), lines=self.lines * 3 // 5)
+
+
+_SMALL = _Type(r"\small", Space(room=35.5, gap=1.3, size=_size, tails=0.92), lines=38)
+# This one may reach a little into both margins.
+_SMALLER = _Type(r"\footnotesize\setlength{\tabcolsep}{3pt}", Space(room=49, gap=0.7, size=_size), lines=42)
+_STACKED = replace(_SMALLER, space=replace(_SMALLER.space, stacked=True))
+_TURNED_GAIN = 19  # ems
+_UNNAMED = "Results of the simulation study"  # a table that is referred to needs a number, and so a caption
 _MOST_FLOATS = 12  # that LaTeX is asked to hold back at once
 _COMMANDS = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -52,58 +66,82 @@ _SYMBOLS = {
 }
 _ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0305": "bar", "\u0307": "dot", "\u0301": "acute"}
 _LAST_KNOWN_LATIN = "ž"
+_NEEDS_NO_ESCAPE = re.compile(r"[A-Za-z0-9 .,()=]*")
 
 
 def as_latex(layout: Layout) -> str:
     if not layout.rows:
         return escaped(layout.footnote)
-    size = min(_SPACES, key=lambda size: _awkwardness(layout, _SPACES[size]))
-    space = _SPACES[size]
-    subtables = layout.subtables(space)
-    pieces = [_tabular(subtable, blocks, space) for subtable in subtables for blocks in _pages(subtable, space)]
-    pieces = [f"\\makebox[\\linewidth]{{%\n{piece}%\n}}" for piece in pieces]
+    size = _type_for(layout)
+    tabulars = [
+        f"\\makebox[\\linewidth]{{%\n{_tabular(subtable, blocks, size.space)}%\n}}"
+        for subtable in layout.subtables(size.space)
+        for blocks in _pages(subtable, size)
+    ]
     if layout.footnote:
-        pieces[-1] += "\n" + rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {escaped(layout.footnote)}}}"
-    if layout.caption:
-        lines = [line for i, piece in enumerate(pieces) for line in _float(piece, i, escaped(layout.caption), size)]
+        tabulars[-1] += "\n" + rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {escaped(layout.footnote)}}}"
+    if layout.caption or layout.label or layout.landscape:
+        lines = [line for i, tabular in enumerate(tabulars) for line in _float(layout, tabular, i, size)]
     else:
-        lines = [rf"\begin{{center}}{size}", "\n\\par\\bigskip\n".join(pieces), r"\end{center}"]
-    return "\n".join([r"% Needs \usepackage{booktabs}", *lines])
+        lines = [rf"\begin{{center}}{size.command}", "\n\\par\\bigskip\n".join(tabulars), r"\end{center}"]
+    return "\n".join([rf"% Needs \usepackage{{booktabs{',rotating' if layout.landscape else ''}}}", *lines])
 
 
-def _awkwardness(layout: Layout, space: Space) -> tuple[int, bool]:
-    """A table reads better in smaller type than in more pieces, or with labels of three lines."""
-    subtables = layout.subtables(space)
-    labels = {pair for row in layout.rows for pair in zip(row.labels, subtables[0].widths, strict=False)}
-    return len(subtables), any(len(space.lines(label, width)) > 2 for label, width in labels)
+def _type_for(layout: Layout) -> _Type:
+    """A table reads better in smaller type than in more subtables, or with labels of three lines.
+
+    Parentheses go below their figures only if nothing else keeps the methods side by side.
+    """
+
+    def awkwardness(size: _Type) -> tuple[bool, bool, int, bool]:
+        space, widths = size.space, layout.widths(size.space)
+        parted, count = layout.breaks(space, widths)
+        labels = {pair for row in layout.rows for pair in zip(row.labels, widths, strict=False)}
+        return parted, space.stacked, count, any(len(space.lines(label, width)) > 2 for label, width in labels)
+
+    return min((size.turned() if layout.landscape else size for size in (_SMALL, _SMALLER, _STACKED)), key=awkwardness)
 
 
-def _float(piece: str, number: int, caption: str, size: str) -> list[str]:
-    """Later pieces keep the first one's number."""
-    heading = rf"\caption{{{caption}}}"
-    if number:
-        heading = rf"\addtocounter{{table}}{{-1}}\caption[]{{{caption} (continued)}}"
-    lines = [r"\begin{table}[htbp]", heading, rf"\medskip\centering{size}", piece, r"\end{table}"]
+def _float(layout: Layout, tabular: str, number: int, size: _Type) -> list[str]:
+    """Later floats keep the first one's number."""
+    heading = []
+    if caption := escaped(layout.caption or (_UNNAMED if layout.label else "")):
+        first = rf"\caption{{{caption}}}" + (rf"\label{{{layout.label}}}" if layout.label else "")
+        heading = [rf"\addtocounter{{table}}{{-1}}\caption[]{{{caption} (continued)}}" if number else first]
+    kind, place = ("sidewaystable", "") if layout.landscape else ("table", "[htbp]")
+    lines = [rf"\begin{{{kind}}}{place}", *heading, rf"\medskip\centering{size.command}", tabular, rf"\end{{{kind}}}"]
     return [r"\clearpage", *lines] if number and number % _MOST_FLOATS == 0 else lines
 
 
-def _pages(subtable: Subtable, space: Space) -> Iterator[list[Block]]:
-    height = partial(subtable.height, space=space)
+def _pages(subtable: Subtable, size: _Type) -> Iterator[list[Block]]:
+    """The blocks on each page. A block is parted only if no page could hold it."""
     blocks: list[Block] = []
     used = 0.0
     for block in subtable.layout.blocks:
-        step = max(_PAGE_LINES // max(map(height, block.rows), default=1), 1)
-        for start in range(0, len(block.rows), step):
-            part = replace(block, rows=block.rows[start : start + step])
-            if start and block.title:
-                part = Block(joined([block.title, " (continued)"]), part.rows)
-            lines = sum(map(height, part.rows)) + 1.5
-            if blocks and used + lines > _PAGE_LINES:
+        for i, (rows, lines) in enumerate(_pagefuls(subtable, block, size)):
+            if blocks and used + lines + 1.5 > size.lines:
                 yield blocks
                 blocks, used = [], 0
-            blocks.append(part)
-            used += lines
+            blocks.append(Block(joined([block.title, " (continued)"]) if i and block.title else block.title, rows))
+            used += lines + 1.5
     yield blocks
+
+
+def _pagefuls(subtable: Subtable, block: Block, size: _Type) -> Iterator[tuple[list[Row], int]]:
+    """Rows, with their lines. Those that differ only in their last label, as a scenario's methods do, stay together."""
+    rows: list[Row] = []
+    used = 0
+    for _, run in groupby(block.rows, lambda row: row.labels[:-1]):
+        alike = [(row, subtable.height(row, size.space)) for row in run]
+        together = sum(height for _, height in alike)
+        for i, (row, height) in enumerate(alike):
+            if rows and used + (together if i == 0 and together <= size.lines else height) > size.lines:
+                yield rows, used
+                rows, used = [], 0
+            rows.append(row)
+            used += height
+    if rows:
+        yield rows, used
 
 
 def _tabular(subtable: Subtable, blocks: list[Block], space: Space) -> str:
@@ -120,7 +158,8 @@ def _tabular(subtable: Subtable, blocks: list[Block], space: Space) -> str:
         lines += [_row([""] * offset + above), "".join(rf"\cmidrule(lr){{{a}-{b}}}" for a, b in ends)]
     headings = [_boxed(name, width, "b") for name, width in zip(layout.stub, stub, strict=True)]
     headings += [
-        _heading(column, own[i], centred=layout.longest_tail(i) > 0) for i, column in enumerate(layout.columns)
+        _heading(column, own[i], centred=layout.longest_tail(i) > 0 and not space.stacked)
+        for i, column in enumerate(layout.columns)
     ]
     lines += [_row(headings), r"\midrule"]
     for i, block in enumerate(blocks):
@@ -130,7 +169,8 @@ def _tabular(subtable: Subtable, blocks: list[Block], space: Space) -> str:
             title = _boxed(block.title, max(space.span(subtable.widths), space.room / 2))
             lines.append(_row([_across(offset + 2 * len(own), "l", rf"\textit{{{title}}}")]))
         for row in without_repeats(block.rows):
-            lines.append(_row([*map(_boxed, row.labels, stub), *map(_cell, row.cells, layout.columns, own)]))
+            cells = [_cell(*each, space.stacked) for each in zip(row.cells, layout.columns, own, strict=True)]
+            lines.append(_row([*map(_boxed, row.labels, stub), *cells]))
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
 
@@ -158,10 +198,12 @@ def _row(cells: list[str]) -> str:
     return re.sub(r"^\(", "{(}", " & ".join(cells)) + r" \\"
 
 
-def _cell(cell: Cell, column: Column, width: float) -> str:
+def _cell(cell: Cell, column: Column, width: float, stacked: bool) -> str:
     if column.wordy:
         return _across(2, "l", _boxed(cell.text, width))
     text, tail = (escaped(with_minus(part)) for part in (cell.text, cell.tail))
+    if stacked and tail:
+        return rf"\vtop{{\halign{{\hfil#\cr\strut {text}\cr\strut\scriptsize {tail}\cr}}}} & "
     return f"{text} & " + (rf"{{\scriptsize {tail}}}" if tail else "")
 
 
@@ -170,6 +212,8 @@ def escaped(text: str) -> str:
 
 
 def _plain(text: str) -> str:
+    if _NEEDS_NO_ESCAPE.fullmatch(text):
+        return text
     text = unicodedata.normalize("NFC", re.sub("-(?=-)", "-\0", text))
     letters = re.findall(f".[{''.join(_ACCENTS)}]?", text, re.DOTALL)
     return "".join(map(_character, letters)).replace("\0", "{}")

@@ -14,12 +14,12 @@ def as_markdown(layout: Layout) -> str:
         return _paragraph(layout.footnote)
     alignments = [":--"] * len(layout.stub) + [":--" if column.wordy else "--:" for column in layout.columns]
     lines = [_paragraph(layout.caption), ""] if layout.caption else []
-    lines += [_line(map(_escaped, [*layout.stub, *(column.name for column in layout.columns)])), _line(alignments)]
+    lines += [_line(map(escaped, [*layout.stub, *(column.name for column in layout.columns)])), _line(alignments)]
     for block in layout.blocks:
         if block.title.strip():
-            lines.append(_line([f"**{_escaped(block.title).strip()}**", *[""] * (len(alignments) - 1)]))
+            lines.append(_line([f"**{escaped(block.title).strip()}**", *[""] * (len(alignments) - 1)]))
         for row in without_repeats(block.rows):
-            lines.append(_line(map(_escaped, [*row.labels, *(cell.whole for cell in row.cells)])))
+            lines.append(_line(map(escaped, [*row.labels, *(cell.whole for cell in row.cells)])))
     return "\n".join([*lines, "", _paragraph(layout.footnote)]).rstrip()
 
 
@@ -29,10 +29,10 @@ def _line(cells: Iterable[str]) -> str:
 
 def _paragraph(text: str) -> str:
     """Its first characters must not start a heading, a list or a rule."""
-    return re.sub(r"^(\d+(?=[.)]( |$))|(?=[#+=-]))", r"\1\\", _escaped(text).lstrip())
+    return re.sub(r"^(\d+(?=[.)]( |$))|(?=[#+=-]))", r"\1\\", escaped(text).lstrip())
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     return styled(text, "markdown", _plain)
 
 

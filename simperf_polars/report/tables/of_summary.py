@@ -1,16 +1,15 @@
 """The table of a summary: methods across, scenarios down and a block for each measure, unless `columns` differs."""
 
-import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
 from simperf_polars.analysis.from_frame import GIVEN
-from simperf_polars.analysis.targets import off_target
-from simperf_polars.errors import SimperfError, counted
+from simperf_polars.errors import SimperfError, argument, counted
 from simperf_polars.report.levels import Levels, find_keys, key_name
-from simperf_polars.report.markup import distinct, joined, printable
+from simperf_polars.report.markup import distinct, joined
 from simperf_polars.report.naming import conventions, measures_in, null_note, percent, span
 from simperf_polars.report.rounding import ABSENT, Rounding
 from simperf_polars.report.tables.layout import Block, Cell, Column, Layout, Row
@@ -19,19 +18,19 @@ from simperf_polars.report.tables.sections import Section, sections
 from simperf_polars.study.settings import Settings
 
 _MEASURE = ["measure"]  # in `columns`, beside lists of keys
-_OF_THE_REFERENCE = re.compile(r"^The reference method is|between a method and the reference")
 
 
 def of_summary(frame: pl.DataFrame, settings: Settings, options: Options) -> Layout:
     names = measures_in(frame, settings, options.measures)
-    frame, cut = options.rows(frame.filter(pl.col("measure").is_in(names)), settings)
-    across = _across(options, settings)
+    frame, across = frame.filter(pl.col("measure").is_in(names)), _across(options, settings)
     down = [key for key in settings.keys if not any(key in keys for keys in across)]
+    down, fixed = options.varying(frame, settings, down)
+    frame, cut = options.rows(frame, settings)
     parts = list(sections(frame, settings, names, options))
     grid = _Grid(frame, settings, down, across, parts)
 
     records = frame.select(
-        "value", "mcse", "mc_lower", "mc_upper", marked=off_target(frame, settings) & options.mark
+        "value", "mcse", "mc_lower", "mc_upper", marked=_off_target(frame, settings) & options.mark
     ).to_dicts()
     cells = {row: _figure(records[row], part.write, options.limits) for part in parts for row in part.rows}
     used = frame["nsim"].is_not_null() & ((frame["measure"] != "missing_rate") | (len(names) == 1))
@@ -47,26 +46,29 @@ def of_summary(frame: pl.DataFrame, settings: Settings, options: Options) -> Lay
             blocks.append(grid.block("Replications used (nsim)", grid.ranges(frame["nsim"], used)))
 
     footnotes = [
+        fixed,
         _parentheses(frame, settings, options.limits),
         "" if lists_nsim else _replications(frame["nsim"].filter(used)),
         conventions(names, settings) if _MEASURE in across or settings.labels.keys() & names else "",
         null_note(names, settings),
         f"* The {percent(settings.mc_level)} Monte Carlo limits exclude the target." if options.mark else "",
         f"{ABSENT} marks a figure that is undefined." if frame["value"].has_nulls() else "",
-        *_warnings(settings, names),
+        *options.notes(frame, settings, uses_reference=any("ref" in settings.facts(name).needs for name in names)),
         cut,
     ]
     stub = [key_name(key, settings) for key in down]
     if not down and _MEASURE not in across:
         stub, blocks = ["Measure"], [Block("", [Row([block.title], block.rows[0].cells) for block in blocks])]
-    return Layout(stub, grid.columns, blocks, footnotes, options.heading())
+    return options.layout(stub, grid.columns, blocks, footnotes)
 
 
 def _across(options: Options, settings: Settings) -> list[list[str]]:
     """What heads the columns, from the top: each is some keys, or the measure."""
     names = [options.columns] if isinstance(options.columns, str) else options.columns
     if not isinstance(names, Sequence):
-        raise SimperfError(f"columns must be 'method', 'measure', a key, or a list of them; not {names!r}.")
+        raise SimperfError(
+            f"{argument('columns')} must be 'method', 'measure', a key, or a list of them; not {names!r}."
+        )
     across = [_MEASURE if name in ("measure", "measures") else find_keys("columns", name, settings) for name in names]
     return [keys for keys in across if keys]
 
@@ -83,13 +85,18 @@ class _Grid:
         places = list(zip(*(index for index, _ in tiers), strict=True))
         order = {place: i for i, place in enumerate(sorted(set(places)))}
         self._column = [order[place] for place in places]
-        headings = ([names[i] for i, (_, names) in zip(place, tiers, strict=True)] for place in order)
-        self.columns = [Column(names[-1], joined(names[:-1], ", ")) for names in headings]
+        of_methods = [set(keys) <= set(settings.method) for keys in across]
+        self.columns = []
+        for place in order:
+            *above, heading = (names[i] for i, (_, names) in zip(place, tiers, strict=True))
+            # The methods are there to be compared, so they stay side by side.
+            others = tuple(i for i, is_method in zip(place, of_methods, strict=False) if not is_method)
+            self.columns.append(Column(heading, joined(above, ", "), bundle=others if any(of_methods) else None))
 
     def block(self, title: str, cells: Mapping[int, Cell]) -> Block:
-        rows: dict[int, list[Cell]] = {}
+        rows: dict[int, list[Cell]] = defaultdict(lambda: [Cell()] * len(self.columns))
         for i, cell in cells.items():
-            rows.setdefault(self._row[i], [Cell()] * len(self.columns))[self._column[i]] = cell
+            rows[self._row[i]][self._column[i]] = cell
         return Block(title, [Row(self._stubs[row], rows[row]) for row in sorted(rows)])
 
     def ranges(self, counts: pl.Series, used: pl.Series) -> dict[int, Cell]:
@@ -129,6 +136,19 @@ def _titles(parts: list[Section], by_estimand: bool) -> dict[str, list[int]]:
     return dict(zip(titles, (rows for _, rows in merged), strict=True))
 
 
+def _off_target(frame: pl.DataFrame, settings: Settings) -> pl.Series:
+    """For each row of a long table, whether its limits at `mc_level` exclude the target.
+
+    A rate of 0 or 1 has standard limits of no width, so it is judged by its binomial probability at that level.
+    """
+    rates = [name for name in frame["measure"].unique() if settings.facts(name).unit == "rate"]
+    target, value = pl.lit(settings.nearest_targets(frame)), pl.col("value")
+    outside = (target < pl.col("mc_lower")) | (target > pl.col("mc_upper"))
+    no_width = pl.col("measure").is_in(rates) & (pl.col("mc_lower") == pl.col("mc_upper"))
+    unlikely = (1 - (value - target).abs()) ** pl.col("nsim") < (1 - settings.mc_level) / 2
+    return frame.select(pl.when(no_width).then(unlikely).otherwise(outside).fill_null(False)).to_series()
+
+
 def _figure(record: Mapping[str, Any], write: Rounding, limits: bool) -> Cell:
     value, mcse, low, high = (record[name] for name in ("value", "mcse", "mc_lower", "mc_upper"))
     if value is None or (mcse == 0 and "ref" in write.facts.needs):  # the reference against itself
@@ -150,12 +170,6 @@ def _parentheses(frame: pl.DataFrame, settings: Settings, limits: bool) -> str:
     what = f"{percent(settings.mc_level)} Monte Carlo limits" if limits else "Monte Carlo standard errors (MCSE)"
     formula = "" if settings.mcse == GIVEN else f", by the {settings.mcse} formula"
     return f"{what} are in parentheses{formula}."
-
-
-def _warnings(settings: Settings, names: Sequence[str]) -> list[str]:
-    """What the user was warned of. The choice of reference is no concern of a table with no figure against it."""
-    paired = any("ref" in settings.facts(name).needs for name in names)
-    return [printable(note) for note in map(str, settings.notes) if paired or not _OF_THE_REFERENCE.search(note)]
 
 
 def _replications(counts: pl.Series) -> str:

@@ -14,7 +14,7 @@ _LINE, _TALLEST = 15, 409  # points
 def add_sheet(book: Any, layout: Layout) -> None:
     """`book` is an XlsxWriter workbook."""
     offset, subtables = len(layout.stub), layout.subtables(_SCREEN)
-    widths = [*subtables[0].widths[:offset], *(width for subtable in subtables for width in subtable.widths[offset:])]
+    widths = subtables[0].widths if len(subtables) == 1 else layout.widths(_SCREEN)
     rows = _Rows(book, widths or [_SCREEN.room])
     sides = ["left"] * offset + ["left" if column.wordy else "right" for column in layout.columns]
     whole = len(rows.widths)
@@ -36,6 +36,8 @@ def add_sheet(book: Any, layout: Layout) -> None:
             rows.add([(text, 1, side) for text, side in zip(texts, sides, strict=True)])
     rows.add([(layout.footnote, whole, "left")], top=1, font_size=9)
     rows.sheet.hide_gridlines(2)
+    if layout.landscape:
+        rows.sheet.set_landscape()
     rows.sheet.fit_to_pages(len(subtables), 0)
     rows.sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
 

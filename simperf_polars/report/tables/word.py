@@ -67,14 +67,14 @@ def _indent(layout: Layout, column: int, width: float) -> float:
 
 
 def _turned_to_fit(section: Any, layout: Layout) -> tuple[Space, list[Subtable]]:
-    """The page is turned on its side if the table needs it."""
+    """The page is turned on its side if that was asked for, or if the table needs it."""
     section.left_margin = section.right_margin = _MARGIN
     upright, turned = (
         Space((side - 2 * _MARGIN) / Pt(1) - _CELL_MARGINS, _CELL_MARGINS, _size)
         for side in (section.page_width, section.page_height)
     )
     subtables = layout.subtables(upright)
-    if len(subtables) == 1:
+    if len(subtables) == 1 and not layout.landscape:
         return upright, subtables
     section.orientation = WD_ORIENT.LANDSCAPE
     section.page_width, section.page_height = section.page_height, section.page_width
