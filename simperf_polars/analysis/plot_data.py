@@ -15,7 +15,7 @@ from simperf_polars.engine.planner import GROUP
 from simperf_polars.engine.rows import screened
 from simperf_polars.engine.screening import FAILED
 from simperf_polars.engine.slices import in_scenarios, survey
-from simperf_polars.errors import SimperfError, check_choice
+from simperf_polars.errors import SimperfError, check_choice, counted
 from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.critical import normal_critical
 from simperf_polars.measures.inputs import Inputs
@@ -29,6 +29,8 @@ from simperf_polars.study.study import Study
 
 PANEL = "panel"  # a group's row in the frame of the groups to draw
 _QUANTITIES = {"estimate": ["estimate"], "se": ["se"], "z": ["estimate", "true", "se"], "p_value": ["p_value"]}
+_BOUNDS = {"se": (0, np.inf), "p_value": (0, 1)}
+_DENSITY_POINTS, _DENSITY_BINS = 120, 1_000
 _Z = normal_critical(0.05)
 
 
@@ -39,6 +41,7 @@ class View:
     rows: int
     usable: int
     thinning: str = ""  # how the points were chosen, if they are not all there
+    footnote: str = ""
 
 
 def check_quantity(plot: str, name: str, study: Study) -> None:
@@ -180,6 +183,26 @@ class Views:
                 panels.append(part.select(pl.first(PANEL), true=_constant("true"), outside=part.height - counts.sum()))
         return View(pl.concat(bars).sort(PANEL, "start"), pl.concat(panels), count, rows.height)
 
+    def density(self, of: str) -> View:
+        """Each group's kernel density, from all its usable values. Values that are all equal have none."""
+        rows, count = self._rows({"value": _quantity(of, self._x).values, **self._truth()})
+        curves, panels = [], []
+        for part in rows.partition_by(PANEL):
+            if part["value"].n_unique() > 1:
+                at, heights = _kernel_density(part["value"], *_BOUNDS.get(of, (-np.inf, np.inf)))
+                curves.append(
+                    pl.DataFrame({"value": at, "height": heights}).with_columns(
+                        pl.lit(part[PANEL][0], pl.UInt32).alias(PANEL)
+                    )
+                )
+                outside = (~pl.col("value").is_between(at[0], at[-1])).sum()
+                panels.append(part.select(pl.first(PANEL), true=_constant("true"), outside=outside))
+        if not curves:
+            raise SimperfError("There is nothing to plot: in each group, all the values are equal.")
+        flat = rows[PANEL].n_unique() - len(curves)
+        footnote = f"Leaves out {counted(flat, 'group')} whose values are all equal." if flat else ""
+        return View(pl.concat(curves).sort(PANEL, "value"), pl.concat(panels), count, rows.height, footnote=footnote)
+
     def estimates_and_ses(self) -> View:
         rows, count = self._rows({"y": self._x.se.values, "x": self._x.estimate.values, **self._truth()})
         panels = rows.group_by(PANEL).agg(empse=pl.std("x"), true=_constant("true"))
@@ -205,6 +228,21 @@ class Views:
         points = rows[chosen.drop_nulls().unique().sort()]
         thinning = "a random sample and the extremes" if points.height < rows.height else ""
         return View(points, panels, count, rows.height, thinning)
+
+
+def _kernel_density(values: pl.Series, least: float, most: float) -> tuple[np.ndarray, np.ndarray]:
+    """Points, and a Gaussian kernel's density there, with Silverman's bandwidth. It is reflected at the bounds."""
+    x = values.to_numpy()
+    quartiles = np.quantile(x, [0.25, 0.75])
+    spread = min(x.std(ddof=1), (quartiles[1] - quartiles[0]) / 1.34 or np.inf)
+    bandwidth = 0.9 * spread * len(x) ** -0.2
+    low, high = extent(values)
+    at = np.linspace(max(low - 2 * bandwidth, least), min(high + 2 * bandwidth, most), _DENSITY_POINTS)
+    bandwidth = max(bandwidth, at[1] - at[0])  # or a peak could fall between two points
+    mirrored = np.concatenate([x, *(2 * bound - x for bound in (least, most) if np.isfinite(bound))])
+    counts, edges = np.histogram(mirrored, _DENSITY_BINS, (at[0] - 4 * bandwidth, at[-1] + 4 * bandwidth))
+    z = (at[:, None] - (edges[1:] + edges[:-1]) / 2) / bandwidth
+    return at, np.exp(-(z**2) / 2) @ counts / (len(x) * bandwidth * np.sqrt(2 * np.pi))
 
 
 def _constant(column: str) -> pl.Expr:

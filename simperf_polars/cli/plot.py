@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from simperf_polars.cli.commands import McLevel, Mcse, app
 from simperf_polars.cli.flags import Opener, reads_results, text
-from simperf_polars.cli.table_flags import Where, levels
+from simperf_polars.cli.table_flags import Where, levels, warnings_within
 from simperf_polars.cli.values import Many, split
 from simperf_polars.errors import SimperfError, check_choice, require
 from simperf_polars.io.writer import check_target, write_whole
@@ -55,6 +55,8 @@ def plot(
     ] = None,
     target: Annotated[float | None, text("For curve: a value to mark, such as 0.8 for power.", "NUMBER")] = None,
     bands: Annotated[bool | None, Option(help="For nested_loop: shade the Monte Carlo limits.")] = None,
+    style: Annotated[str | None, text("For curve: how the Monte Carlo limits are drawn.", "bars|ribbons|lines")] = None,
+    truth: Annotated[bool | None, Option(help="For curve: draw the true curve beside the mean or the median.")] = None,
     of: Annotated[str | None, text("For a plot of replications: what to draw.", "estimate|se|z|p_value")] = None,
     zoom: Annotated[float | None, text("For zip: the top share of the ranks to show.", "NUMBER")] = None,
     bins: Annotated[int | None, text("For histogram: the number of bins.", "N")] = None,
@@ -71,20 +73,27 @@ def plot(
     results = opened()
     path = check_target(output, (".png", ".svg", ".pdf"), results._source.paths)
     given: dict[str, Any] = {"measure": measures, "x": x, "colour": colour, "target": target, "bands": bands, "of": of}
-    given |= {"zoom": zoom, "bins": bins}
+    given |= {"zoom": zoom, "bins": bins, "style": style, "truth": truth}
     given |= {"density": _distribution("--density", density), "cdf": _distribution("--cdf", cdf)}
     plots: Any = results._plots(mcse, mc_level)  # type: ignore[arg-type]
     if kind in OF_SUMMARY:
         asked = opened.measures(measures) if measures else [*results._with_the_mean("core"), *opened.own.values()]
-        summary = results.summarize(asked, mcse, mc_level)  # type: ignore[arg-type]
-        plots, given["measure"] = summary.plot, headline(summary, asked) or summary._settings.shown
+        # The true curve is the mean less the bias.
+        has_truth = kind == "curve" and "true" in results._source.study.roles and set(asked) <= {"mean", "median"}
+        with warnings_within(where) as answered:
+            summary = results.summarize([*asked, "mean", "bias"] if has_truth else asked, mcse, mc_level)  # type: ignore[arg-type]
+            answered(summary.frame, summary._settings)
+        plots, given["measure"] = (
+            summary.plot,
+            asked if has_truth else headline(summary, asked) or summary._settings.shown,
+        )
     draw = getattr(plots, kind)
     if idle := [name for name in given if given[name] is not None and name not in inspect.signature(draw).parameters]:
         raise SimperfError(f"--{'measures' if idle[0] == 'measure' else idle[0]} does not apply to a {kind} plot.")
     given |= {"where": levels(where), "rows": rows and split(rows), "columns": columns and split(columns)}
     given |= {"width": width, "height": height, "palette": palette, "title": title, "max_scenarios": max_scenarios}
     chart = draw(**{name: value for name, value in given.items() if value is not None})
-    write_whole(path, _picture(converter, chart.to_dict(validate=False), path.suffix.lower()))
+    write_whole(path, _picture(converter, chart.to_dict(), path.suffix.lower()))
     print(f"Wrote {output}")
 
 

@@ -179,15 +179,29 @@ def panel_places(chart):
     )
 
 
-def test_crossed_factors_make_a_grid_even_with_a_cell_missing():
-    rows = methods_study(reps=5, methods="ab", scenarios=range(1, 30)).with_columns(
-        a=pl.col("n") % 6, b=pl.col("n") // 6
-    )
-    plots = sp.summarize(rows, **ROLES | {"by": ["a", "b"]}, measures="bias").plot
-    down, across, filled = panel_places(plots.forest("bias"))
+def two_factors(scenarios):
+    rows = methods_study(reps=5, methods="ab", scenarios=scenarios).with_columns(a=pl.col("n") % 6, b=pl.col("n") // 6)
+    return sp.summarize(rows, **ROLES | {"by": ["a", "b"]}, measures="bias").plot
+
+
+def frames_drawn(chart):
+    scene = vl_convert.vegalite_to_scenegraph(chart.to_dict())["scenegraph"]["items"][0]
+    cells = next(group["items"] for group in scene["items"] if group.get("role") == "scope")
+    return sum(cell.get("strokeOpacity", 1) for cell in cells)
+
+
+@pytest.mark.parametrize("layout", [{}, {"rows": "a", "columns": "b"}], ids=str)
+def test_a_partly_crossed_design_has_no_empty_panel(layout):
+    assert frames_drawn(two_factors(range(1, 30)).forest("bias", **layout)) == 29
+
+
+def test_crossed_factors_make_a_grid():
+    plots = two_factors(range(30))
+    down, across, _ = panel_places(plots.forest("bias"))
     assert down == [f"b = {i}" for i in range(5)] and across == [f"a = {i}" for i in range(6)]
-    assert len(filled) == 29 and ("b = 0", "a = 0") not in filled
-    assert panel_places(plots.lolly("bias", rows="a", columns="b"))[:2] == (across, down)
+    *labels, filled = panel_places(two_factors(range(1, 30)).lolly("bias", rows="a", columns="b"))
+    assert labels == [across, down]
+    assert len(filled) == 29 and ("a = 0", "b = 0") not in filled
     with pytest.raises(sp.SimperfError, match="'method' cannot be the rows"):
         plots.forest("bias", rows="method")
 

@@ -12,7 +12,7 @@ import simperf_polars as sp
 from tests.studies import AWKWARD, ROLES, awkward_results, cell, methods_study
 
 OF_SUMMARY = ["forest", "lolly", "heat", "nested_loop", "curve"]
-OF_RESULTS = ["zip", "swarm", "estimate_se", "pairs", "bland_altman", "ecdf", "p_values"]
+OF_RESULTS = ["zip", "swarm", "density", "ridge", "estimate_se", "pairs", "bland_altman", "ecdf", "p_values"]
 
 
 def draw(results, name, **options):
@@ -36,6 +36,7 @@ def subtitle(chart):
 @pytest.mark.parametrize("name", OF_SUMMARY + OF_RESULTS)
 def test_each_plot_draws_with_awkward_names(name):
     chart = draw(awkward_results(), name)
+    chart.to_dict(validate=True)
     picture = svg(chart)
     assert isinstance(chart, alt.TopLevelMixin) and "<img" not in picture and "NaN" not in picture
     assert AWKWARD[3] in unescape(picture) and "size.of[0] <b>" in unescape(picture)
@@ -92,7 +93,7 @@ def test_the_ecdf_and_its_reference():
     np.testing.assert_allclose(points["reference"], stats.norm(1, 0.2).cdf(points["value"]))
 
 
-@pytest.mark.parametrize("name", OF_RESULTS)
+@pytest.mark.parametrize("name", [name for name in OF_RESULTS if name not in ("density", "ridge")])
 def test_a_large_study_is_thinned_and_says_so(name):
     rows = methods_study(reps=3000, scenarios=range(30)).with_columns(p=pl.col("est").abs() % 1)
     rows = rows.with_columns(pl.when(pl.col("rep") > 0).then(pl.col("est", "p")))

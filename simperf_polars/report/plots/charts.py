@@ -1,21 +1,47 @@
-"""Altair's compound charts, made to give one specification whatever the user's theme, row limit or data transformer.
+"""A specification as an Altair chart, which is the same whatever the user's theme, row limit or data transformer.
 
-Charts use only our own field names, since Vega reads a dot or a bracket in a name as a path.
+Altair copies and validates its objects at each step of building them, so they are made once, from the finished whole.
 """
 
-import textwrap
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+import json
 from typing import Any
 
 import altair as alt
+from altair.utils.schemapi import debug_mode
+
+from simperf_polars.report.plots.vega import VegaLite
+
+_HTML_RENDERERS = ("default", "html", "colab", "kaggle", "zeppelin")
+
+
+class _InScript(json.JSONEncoder):
+    """Altair puts the JSON in a page's script as it is, where a label could close the script."""
+
+    def encode(self, value: Any) -> str:
+        return super().encode(value).replace("<", "\\u003c")
+
+
+def _for_a_page(options: dict[str, Any]) -> dict[str, Any]:
+    return options | {"json_kwds": {"cls": _InScript, **(options.get("json_kwds") or {})}}
 
 
 class _SelfContained:
-    def to_dict(self, *arguments: Any, **options: Any) -> dict[str, Any]:
+    def to_dict(self, validate: bool = False, **options: Any) -> dict[str, Any]:
+        """It is validated only on request, since that takes longer than drawing it."""
         with alt.theme.enable("none"), alt.data_transformers.enable("default", max_rows=None):
-            spec: dict[str, Any] = super().to_dict(*arguments, **options)  # type: ignore[misc]
+            spec: dict[str, Any] = super().to_dict(validate, **options)  # type: ignore[misc]
         return spec
+
+    def to_html(self, *arguments: Any, **options: Any) -> str:
+        return str(super().to_html(*arguments, **_for_a_page(options)))  # type: ignore[misc]
+
+    def save(self, *arguments: Any, **options: Any) -> None:
+        super().save(*arguments, **_for_a_page(options))  # type: ignore[misc]
+
+    def _repr_mimebundle_(self, *arguments: Any, **options: Any) -> Any:
+        renderer, chosen = alt.renderers.active, alt.renderers.options
+        with alt.renderers.enable(renderer, **(_for_a_page(chosen) if renderer in _HTML_RENDERERS else chosen)):
+            return super()._repr_mimebundle_(*arguments, **options)  # type: ignore[misc]
 
 
 class Layers(_SelfContained, alt.LayerChart): ...
@@ -34,39 +60,32 @@ class Tiles(_SelfContained, alt.ConcatChart):
 
 
 Chart = Layers | Facets | Stack | Tiles
-PAGE = 1_000  # pixels across
-_MARGIN = 110  # for an axis and its labels
+_COMPOUNDS = {"layer": Layers, "spec": Facets, "vconcat": Stack, "concat": Tiles}  # by the key that holds their parts
 
 
-@dataclass(frozen=True, eq=False)
-class Subplot:
-    """A chart with an axis of its own, and what is needed to set it beside others."""
-
-    chart: Chart
-    width: int  # of its panels together
-    footnotes: Sequence[str] = ()
-
-    def headed(self, text: str) -> "Subplot":
-        if not text:
-            return self
-        heading = alt.Title(str(text), anchor="start", frame="group", fontSize=12, offset=6)
-        return replace(self, chart=self.chart.properties(title=heading))
-
-    def fitting(self) -> int:
-        """How many like it go across a page."""
-        return max(PAGE // (self.width + _MARGIN), 1)
+def as_altair(spec: VegaLite) -> Chart:
+    with debug_mode(False):
+        chart: Chart = _converted(spec)
+    return chart
 
 
-def tiled(subplots: Sequence[Subplot], across: int) -> Subplot:
-    footnotes = list(dict.fromkeys(footnote for subplot in subplots for footnote in subplot.footnotes))
-    chart = Tiles(concat=[subplot.chart for subplot in subplots], columns=across, spacing=24, align="each")
-    return Subplot(chart, across * (max(subplot.width for subplot in subplots) + _MARGIN) - _MARGIN, footnotes)
+def _converted(spec: VegaLite) -> Any:
+    own = dict(spec)
+    if "title" in own:
+        own["title"] = alt.Title(**own["title"])
+    if "transform" in own:
+        own["transform"] = list(map(_transform, own["transform"]))
+    if "mark" in own:
+        own |= {"mark": alt.MarkDef(**own["mark"]), "encoding": alt.FacetedEncoding(**own["encoding"])}
+        return alt.Chart(**own)
+    key = next(key for key in _COMPOUNDS if key in own)
+    own[key] = _converted(own[key]) if key == "spec" else list(map(_converted, own[key]))
+    return _COMPOUNDS[key](**own)
 
 
-def titled(subplot: Subplot, title: str, footnotes: Iterable[str]) -> Chart:
-    """The footnotes wrap at the chart's own width, so that they do not widen it."""
-    lines = textwrap.wrap(" ".join(filter(None, footnotes)), max(round((subplot.width + 60) / 5.3), 45))
-    heading = alt.Title(
-        str(title), subtitle=lines, anchor="start", fontSize=14, subtitleFontSize=11, subtitleColor="#555555", offset=10
-    )
-    return subplot.chart.properties(title=heading)
+def _transform(step: VegaLite) -> Any:
+    """A lookup holds a frame, which only Altair's own class writes out."""
+    if "lookup" not in step:
+        return step
+    lookup: VegaLite = step | {"from": alt.LookupData(**step["from"])}
+    return alt.LookupTransform(**lookup)

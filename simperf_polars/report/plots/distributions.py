@@ -4,18 +4,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import altair as alt
-import numpy as np
 import polars as pl
 
 from simperf_polars.analysis.plot_data import PANEL, extent
-from simperf_polars.errors import SimperfError
-from simperf_polars.report.plots.charts import Subplot
+from simperf_polars.errors import SimperfError, argument
+from simperf_polars.report.plots.grid import Grid
 from simperf_polars.report.plots.scene import Scene
-from simperf_polars.report.plots.style import DASHED, GREY, SOLID, axis, category, quantitative, step
+from simperf_polars.report.plots.style import (
+    GREY,
+    SOLID,
+    axis,
+    category,
+    lines_of,
+    quantitative,
+    step,
+    values_of,
+)
+from simperf_polars.report.plots.vega import Subplot, VegaLite, having, literal, mark, nominal, number, once_for
 
 Function = Callable[[Any], Any]
 _CURVE_POINTS = 80
+_RIDGE_HEIGHT = 1.15  # in rows, so that a peak reaches a little into the row above
 
 
 def function_of(option: str, given: Any, method: str) -> Function | None:
@@ -23,23 +32,20 @@ def function_of(option: str, given: Any, method: str) -> Function | None:
     function = getattr(given, method, given)
     if function is not None and not callable(function):
         raise SimperfError(
-            f"{option} must be a function or a frozen SciPy distribution, such as scipy.stats.norm(0, 1)."
+            f"{argument(option)} must be a function or a frozen SciPy distribution, such as scipy.stats.norm(0, 1)."
         )
     return function  # type: ignore[no-any-return]
 
 
-def _values(function: Function, at: pl.Series) -> pl.Series:
-    try:
-        values = pl.Series(np.broadcast_to(np.asarray(function(at.to_numpy()), float), len(at)))
-    except (TypeError, ValueError) as error:
-        raise SimperfError(f"The reference distribution must take an array and give one as long: {error}") from error
-    return values.set(~values.is_finite(), None)
-
-
-def _truth_line(scene: Scene, across: dict[str, Any], of: str) -> tuple[list[alt.Chart], str]:
+def _truth_line(scene: Scene, across: VegaLite, of: str) -> tuple[list[VegaLite], str]:
     if of != "estimate" or not scene.panels["true"].count():
         return [], ""
-    return [scene.figures().mark_rule(**DASHED).encode(alt.X("true:Q", **across))], "The dashed line is the truth."
+    style, word = scene.groups.look.guide()
+    return [scene.rule("x", "true", across, **style)], f"The {word} line is the truth."
+
+
+def _left_out(scene: Scene) -> str:
+    return "The far tails are cut off." if scene.panels["outside"].sum() else ""
 
 
 def swarm(scene: Scene, of: str, name: str) -> Subplot:
@@ -50,40 +56,95 @@ def swarm(scene: Scene, of: str, name: str) -> Subplot:
     density = ((above - below) / (value.gather(above) - value.gather(below) + floor)).fill_nan(1)
     spread = (rank * 0.618034 % 1 - 0.5) * density / density.max()  # the golden ratio spaces neighbours evenly
     scene = replace(scene, points=scene.points.select(PANEL, "value", offset=spread.over(PANEL).fill_nan(0).round(3)))
-    across, down = quantitative(name), category(alt.Y, "method", methods.shown, methods.title)
-    offset = alt.YOffset("offset:Q", scale=alt.Scale(domain=[-0.55, 0.55]))
-    cloud = alt.Chart().mark_circle(size=9, opacity=0.55, aria=False)
+    across, down = quantitative(name), category("y", "method", methods.drawn, methods.title)
+    cloud = {"x": number("value", **across), "yOffset": number("offset", scale={"domain": [-0.55, 0.55]})}
+    means = down | {"x": number("mean", **across)}
     truth, footnote = _truth_line(scene, across, of)
     layers = [
-        cloud.encode(alt.X("value:Q", **across), down, offset, methods.colour()),
-        scene.figures().mark_tick(thickness=2, size=30, opacity=1, **SOLID).encode(alt.X("mean:Q", **across), down),
+        mark("circle", cloud | down | {"color": methods.colour()}, size=9, opacity=0.55),
+        mark("tick", means, scene.for_each_group(), thickness=2, size=30, opacity=1, **SOLID),
         *truth,
     ]
-    return scene.by_scenario(layers, "Bars are means.", footnote, height=step(methods.shown, 44) * len(methods.shown))
+    return scene.by_scenario(layers, "Bars are means.", footnote, height=step(methods.drawn, 44) * len(methods.drawn))
 
 
 def histogram(scene: Scene, of: str, name: str, density: Function | None) -> Subplot:
-    across = quantitative(name, grid=False, room=scene.width)
-    up: dict[str, Any] = {"axis": axis("Density", tickCount=4)}
-    bars = alt.Chart().transform_filter("isValid(datum.height)").mark_rect(opacity=0.6, aria=False)
-    fill = alt.ColorValue(GREY) if scene.groups.look.grey else scene.groups.methods.colour()
+    across, up = quantitative(name, grid=False, room=scene.width), {"axis": axis("Density", tickCount=4)}
+    bars = {"x": number("start", **across), "x2": {"field": "end"}, "y": number("height", **up), "y2": {"datum": 0}}
+    fill = {"value": GREY} if scene.groups.look.grey else scene.groups.methods.colour()
     truth, footnote = _truth_line(scene, across, of)
-    layers = [
-        bars.encode(alt.X("start:Q", **across), alt.Y("height:Q", **up), fill, x2="end:Q", y2=alt.datum(0)),
-        *truth,
-    ]
-    footnotes = [footnote, "The far tails are cut off." if scene.panels["outside"].sum() else ""]
+    layers = [mark("rect", bars | {"color": fill}, having("height"), opacity=0.6), *truth]
+    footnotes = [footnote, _left_out(scene)]
     free = ["x", "y"] if scene.differ_in_range("start") else []
     if density is not None:
         grid = pl.linear_spaces("start", "end", _CURVE_POINTS)
         curves = scene.points.group_by(PANEL, maintain_order=True).agg(pl.min("start"), pl.max("end"))
         curves = curves.select(PANEL, value=grid).explode("value", empty_as_null=False)
-        curves = curves.with_columns(density=_values(density, curves["value"]))
+        curves = curves.with_columns(density=values_of(density, curves["value"], "density"))
         scene = replace(scene, points=pl.concat([scene.points, curves], how="diagonal"))
-        line = alt.Chart().transform_filter("isValid(datum.density)").mark_line(strokeWidth=1.5, **SOLID)
-        layers.append(line.encode(alt.X("value:Q", **across), alt.Y("density:Q", **up)))
+        line = {"x": number("value", **across), "y": number("density", **up)}
+        layers.append(mark("line", line, having("density"), strokeWidth=1.5, **SOLID))
         footnotes.insert(0, "The curve is the reference density.")
     return scene.by_group(layers, *footnotes, free=free)
+
+
+def densities(scene: Scene, of: str, name: str) -> Subplot:
+    methods, across = scene.groups.methods, quantitative(name, grid=False)
+    curve = {"x": number("value", **across), "y": number("height", axis=axis("Density", tickCount=4), stack=None)}
+    truth, footnote = _truth_line(scene, across, of)
+    layers = [*_hills(scene, curve, curve), *truth]
+    scene = replace(scene, points=scene.points.with_columns(methods.shade(scene.groups.method[scene.points[PANEL]])))
+    return scene.by_scenario(layers, footnote, _left_out(scene), frees=["x", "y"])
+
+
+def ridge(scene: Scene, of: str, name: str) -> Subplot:
+    """A row for each scenario. With only one, the rows are the methods."""
+    groups, methods = scene.groups, scene.groups.methods
+    asked = [
+        key
+        for key in [*groups.factors, *groups.settings.method]
+        if key in groups.asked("rows") + groups.asked("columns")
+    ]
+    factors = [key for key in groups.factors if key not in asked]
+    grid, rows = (
+        Grid.of(groups, asked),
+        groups.levels(factors or [key for key in groups.settings.method if key not in asked]),
+    )
+    names, panel = rows.names(with_keys=bool(factors)), scene.points[PANEL]
+    # Each row is scaled to its own peak, or one narrow density would flatten the rest.
+    top = pl.col("floor") + _RIDGE_HEIGHT * pl.col("height") / pl.max("height").over("floor")
+    floors = -rows.index.cast(pl.Int64)
+    points = scene.points.with_columns(methods.shade(groups.method[panel]), floor=floors[panel]).with_columns(top=top)
+    scene = replace(scene, points=points, panels=scene.panels.with_columns(base=floors[scene.panels[PANEL]]))
+
+    labels = f"{literal([lines_of(name) for name in names])}[-datum.value]"
+    ticks = axis(
+        None, values=[-i for i in range(rows.count)], labelExpr=labels, labelLimit=0, ticks=False, domain=False
+    )
+    across = quantitative(name, grid=False)
+    up = {
+        "axis": ticks | {"labelPadding": 6},
+        "scale": {"domain": [0.8 - rows.count, _RIDGE_HEIGHT + 0.1], "nice": False},
+    }
+    curve = {"x": number("value", **across), "y": number("top", stack=None, **up)}
+    layers, footnote = _hills(scene, curve, curve | {"y2": {"field": "floor"}}), ""
+    if of == "estimate" and scene.panels["true"].count():
+        tick = {"x": number("true", **across), "y": number("base", **up), "y2": {"field": "tip"}}
+        tip = {"calculate": f"datum.base + {_RIDGE_HEIGHT}", "as": "tip"}
+        style, word = groups.look.guide()
+        layers.append(mark("rule", tick, once_for("true", "base"), tip, **style))
+        footnote = f"The {word} line is the truth."
+    footnotes = ["Each row is scaled to its own peak.", footnote, _left_out(scene)]
+    return scene.subplot(grid, layers, grid.width(420), step(names, 46) * rows.count, footnotes, [])
+
+
+def _hills(scene: Scene, line: VegaLite, area: VegaLite) -> list[VegaLite]:
+    """Each group's density, as a line over a pale fill."""
+    methods, each = scene.groups.methods, {"detail": nominal(PANEL)}
+    return [
+        mark("area", area | each | methods.of_shading(), opacity=0.15),
+        mark("line", line | each | methods.of_lines(), strokeWidth=1.4),
+    ]
 
 
 def ecdf(scene: Scene, name: str, cdf: Function | None) -> Subplot:
@@ -93,21 +154,21 @@ def ecdf(scene: Scene, name: str, cdf: Function | None) -> Subplot:
     layers = [_steps(scene, across)]
     footnotes = ["The far tails are cut off." if points.height < scene.points.height else ""]
     if cdf is not None:
-        points = points.with_columns(reference=_values(cdf, points["value"]))
-        line = alt.Chart().mark_line(strokeWidth=1, **style)
-        layers.append(line.encode(alt.X("value:Q", **across), _share("reference")))
+        points = points.with_columns(reference=values_of(cdf, points["value"], "cdf"))
+        layers.append(mark("line", {"x": number("value", **across), "y": _share("reference")}, strokeWidth=1, **style))
         footnotes.insert(0, f"The {word} line is the reference distribution.")
     return replace(scene, points=points).by_scenario(layers, *footnotes)
 
 
 def p_values(scene: Scene, alphas: Sequence[float]) -> Subplot:
-    across: dict[str, Any] = {"axis": axis("p-value"), "scale": alt.Scale(domain=[0, 1])}
+    across = {"axis": axis("p-value"), "scale": {"domain": [0, 1]}}
     style, word = scene.groups.look.guide()
-    once = alt.Chart().transform_aggregate(rows="count()").transform_calculate(zero="0", one="1")
-    sizes = once.transform_calculate(alpha=repr(list(alphas))).transform_flatten(["alpha"])
+    corners = {"calculate": "0", "as": "zero"}, {"calculate": "1", "as": "one"}
+    diagonal = {"x": number("zero", **across), "y": _share("zero"), "x2": {"field": "one"}, "y2": {"field": "one"}}
+    sizes = {"calculate": literal(alphas), "as": "alpha"}, {"flatten": ["alpha"]}
     layers = [
-        once.mark_rule(**style).encode(alt.X("zero:Q", **across), _share("zero"), x2="one:Q", y2="one:Q"),
-        sizes.mark_rule(color=GREY, aria=False).encode(alt.X("alpha:Q", **across)),
+        mark("rule", diagonal, once_for(), *corners, **style),
+        mark("rule", {"x": number("alpha", **across)}, once_for(), *sizes, color=GREY),
         _steps(scene, across),
     ]
     footnote = (
@@ -116,10 +177,10 @@ def p_values(scene: Scene, alphas: Sequence[float]) -> Subplot:
     return scene.by_scenario(layers, footnote)
 
 
-def _share(field: str) -> alt.Y:
-    return alt.Y(f"{field}:Q", axis=axis("Share at or below", percent=True), scale=alt.Scale(domain=[0, 1]))
+def _share(field: str) -> VegaLite:
+    return number(field, axis=axis("Share at or below", percent=True), scale={"domain": [0, 1]})
 
 
-def _steps(scene: Scene, across: dict[str, Any]) -> Any:
-    line = alt.Chart().mark_line(interpolate="step-after", strokeWidth=1.5, aria=False)
-    return scene.groups.methods.line(line).encode(alt.X("value:Q", **across), _share("share"), order="share:Q")
+def _steps(scene: Scene, across: VegaLite) -> VegaLite:
+    encoding = {"x": number("value", **across), "y": _share("share"), "order": number("share")}
+    return mark("line", encoding | scene.groups.methods.of_lines(), interpolate="step-after", strokeWidth=1.5)

@@ -2,28 +2,27 @@
 
 from typing import Any
 
-import altair as alt
 import polars as pl
 
-from simperf_polars.report.plots.charts import Subplot
 from simperf_polars.report.plots.figures import TOOLTIP, Figures
 from simperf_polars.report.plots.grid import Grid
 from simperf_polars.report.plots.style import DASHED, category, step
+from simperf_polars.report.plots.vega import Subplot, mark
 
 
 def dots(f: Figures, *, stems: bool) -> Subplot:
     """With no methods, the rows are the scenarios. A measure that is not alone in its chart is drawn smaller."""
     groups, look, methods = f.groups, f.groups.look, f.groups.methods
     if groups.settings.method:
-        grid, names = Grid.of(groups, groups.factors), methods.shown
+        grid, names = Grid.of(groups, groups.factors), methods.drawn
         numbered = all(name.replace(".", "").isdigit() for name in names)
-        down = category(alt.Y, "method", names, methods.title if numbered else None)
+        down = category("y", "method", names, methods.title if numbered else None)
         data = f.data.hstack(grid.fields())
     else:
         asked = [key for key in groups.factors if key in groups.asked("rows") + groups.asked("columns")]
         grid, levels = Grid.of(groups, asked), groups.levels([key for key in groups.factors if key not in asked])
         names = levels.names(with_keys=True)
-        down = category(alt.Y, "line", names, None)
+        down = category("y", "line", names, None)
         data = f.data.hstack(grid.fields()).with_columns(line=levels.row_names(with_keys=True))
     if grid.columns == 1:
         width = grid.width(380 if f.alone and not groups.heading else 200)
@@ -31,19 +30,19 @@ def dots(f: Figures, *, stems: bool) -> Subplot:
         width = grid.width(250 if f.alone and not groups.heading else 170)
     along: dict[str, Any] = {"tickCount": min(max(round(width / 45), 3), 5), "room": width}
 
-    base = alt.Chart().encode(down, methods.colour())
-    layers = f.line_at(alt.X, DASHED, **along)
+    row = down | {"color": methods.colour()}
+    value = row | f.on("x", **along)
+    layers = f.line_at("x", DASHED, **along)
     if stems:
         data = data.with_columns(start=data["target"].fill_null(0))
         if not _far_from_zero(f):
-            layers.append(base.mark_rule(strokeWidth=1.5, aria=False).encode(f.on(alt.X, **along), x2="start:Q"))
+            layers.append(mark("rule", value | {"x2": {"field": "start"}}, strokeWidth=1.5))
         for field, text in (("mc_lower", "("), ("mc_upper", ")")):
-            layers.append(base.mark_text(text=text, fontSize=14, aria=False).encode(f.on(alt.X, field, **along)))
+            layers.append(mark("text", row | f.on("x", field, **along), text=text, fontSize=14))
     else:
-        bars = base.mark_rule(strokeWidth=2, aria=False)
-        layers.append(bars.encode(f.on(alt.X, "mc_lower", **along), x2="mc_upper:Q"))
-    points = base.mark_point(filled=True, opacity=1, size=45, aria=False).encode(f.on(alt.X, **along), tooltip=TOOLTIP)
-    layers.append(points.encode(methods.shape()) if look.grey else points)
+        layers.append(mark("rule", row | f.between_limits("x", **along), strokeWidth=2))
+    shape = {"shape": methods.shape()} if look.grey else {}
+    layers.append(mark("point", value | shape | TOOLTIP, filled=True, opacity=1, size=45))
 
     limits = f"{'Parentheses' if stems else 'Bars'} are {f.limits}." if f.limits else ""
     return grid.subplot(layers, data, width, step(names, 19) * len(names), limits, f.target_footnote())

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import altair as alt
 import polars as pl
 
 from simperf_polars.report.naming import mixed_name, percent
-from simperf_polars.report.plots.groups import Selection
+from simperf_polars.report.plots.selection import Selection
 from simperf_polars.report.plots.style import quantitative
+from simperf_polars.report.plots.vega import VegaLite, mark, nominal, number, once_for
 from simperf_polars.report.rounding import Rounding, with_minus
 
 _BASELINES = {"rel_precision": 0.0, "rmse_ratio": 1.0}  # where the reference method lies
-TOOLTIP = ["scenario:N", "method:N", alt.Tooltip("figure:N", title="value (MCSE)")]
+TOOLTIP = {"tooltip": [nominal("scenario"), nominal("method"), nominal("figure", title="value (MCSE)")]}
 
 
 class Figures:
@@ -62,12 +62,15 @@ class Figures:
         where = ", where the null is true" if self.data["target"].has_nulls() else ""
         return f"The {line} line is α{f', {value}' if value else ''}{where}."
 
-    def on(self, channel: Any, field: str = "value", **options: Any) -> Any:
-        return channel(f"{field}:Q", **quantitative(self.axis_title, percent=self.is_rate, **options))
+    def on(self, channel: str, field: str = "value", **options: Any) -> VegaLite:
+        """The encoding of a field on the measure's axis."""
+        return {channel: number(field, **quantitative(self.axis_title, percent=self.is_rate, **options))}
 
-    def line_at(self, channel: Any, style: dict[str, Any], field: str = "target", **options: Any) -> list[alt.Chart]:
+    def between_limits(self, channel: str, **options: Any) -> VegaLite:
+        return self.on(channel, "mc_lower", **options) | {f"{channel}2": {"field": "mc_upper"}}
+
+    def line_at(self, channel: str, style: dict[str, Any], field: str = "target", **options: Any) -> list[VegaLite]:
         """A line across each panel, at each value that this field takes there."""
         if not self.data[field].count():
             return []
-        once = alt.Chart().transform_aggregate(rows="count()", groupby=[field])
-        return [once.mark_rule(**style).encode(self.on(channel, field, **options))]
+        return [mark("rule", self.on(channel, field, **options), once_for(field), **style)]

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
-import altair as alt
 import polars as pl
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.report.levels import Levels, key_name, with_key
-from simperf_polars.report.plots.charts import Facets, Layers, Subplot
-from simperf_polars.report.plots.groups import Selection, evenly
+from simperf_polars.report.plots.selection import Selection, evenly
 from simperf_polars.report.plots.style import lines_of
+from simperf_polars.report.plots.vega import Subplot, VegaLite, literal
 
 _MOST_COLUMNS, _MOST_NARROW_COLUMNS, _SPACING = 6, 10, 18
 _ROOM, _BESIDE = 860, 200  # pixels for a row of panels, and for its label
@@ -45,9 +43,9 @@ class Grid:
             rest = [key for key in rest if key not in columns]
         down, across = groups.levels(rows + rest), groups.levels(columns)
         if not any(key in keys for given in asked.values() for key in given):
-            sparse = 2 * groups.levels(keys).count < down.count * across.count
+            has_gaps = groups.levels(keys).count < down.count * across.count
             strip = down.count > _MOST_COLUMNS and across.count <= 2 and len(keys) <= 2 and columns == settings.method
-            if sparse or strip or across.count == 1 or not rest:
+            if has_gaps or strip or across.count == 1 or not rest:
                 return Grid(groups, groups.levels([]), groups.levels(keys), wraps=True)
         return Grid(groups, down, across, wraps=False)
 
@@ -71,35 +69,36 @@ class Grid:
         return self.groups.labels.with_columns(row=self.down.index, column=self.across.index)
 
     def subplot(
-        self, layers: Sequence[Any], data: pl.DataFrame, width: float, height: float, *footnotes: str
+        self, layers: Sequence[VegaLite], data: pl.DataFrame, width: float, height: float, *footnotes: str
     ) -> Subplot:
         """`data` holds `fields`, and `height` is a panel's unless the user chose one."""
-        size: dict[str, Any] = {"width": width, "height": self.groups.look.height or height}
+        panel: VegaLite = {"layer": list(layers), "width": width, "height": self.groups.look.height or height}
         whole = round(self.columns * (width + _SPACING)) - _SPACING
         if self.down.count * self.across.count == 1:
-            return Subplot(Layers(data=data, layer=layers, **size), whole, footnotes)
-        above = self._labels_above(width + _SPACING / 2)
-        shape: dict[str, Any] = {"spec": alt.LayerChart(layer=layers, **size), "spacing": _SPACING}
+            return Subplot(panel | {"data": data}, whole, footnotes)
+        column = {"field": "column", "type": "ordinal", "header": self._labels_above(width + _SPACING / 2)}
+        spec: VegaLite = {"data": data, "spec": panel, "spacing": _SPACING}
         if self.wraps:
             # Unless told to align them, Vega lets panels with their own y axes drift off the x axis that they share.
-            shape |= {"facet": alt.Facet("column:O", header=above), "columns": self.columns, "align": "all"}
-            return Subplot(Facets(data=data, **shape), whole, footnotes)
-        sides: dict[str, Any] = {"column": alt.Column("column:O", header=above)} if self.across.keys else {}
+            return Subplot(spec | {"facet": column, "columns": self.columns, "align": "all"}, whole, footnotes)
+        sides = {"column": column} if self.across.keys else {}
         if self.down.keys:
-            beside, overhang = self._labels_beside(size["height"])
-            sides["row"] = alt.Row("row:O", header=beside)
-            shape["spacing"] = {"column": _SPACING, "row": max(_SPACING, overhang)}
+            beside, overhang = self._labels_beside(panel["height"])
+            sides["row"] = {"field": "row", "type": "ordinal", "header": beside}
+            spec["spacing"] = {"column": _SPACING, "row": max(_SPACING, overhang)}
             whole += 90
-        return Subplot(Facets(data=data, facet=alt.FacetMapping(**sides), **shape), whole, footnotes)
+        if self.groups.levels(self.down.keys + self.across.keys).count < self.down.count * self.across.count:
+            spec["spec"] = _blank_if_empty(panel)
+        return Subplot(spec | {"facet": sides}, whole, footnotes)
 
-    def _labels_above(self, room: float) -> alt.Header:
+    def _labels_above(self, room: float) -> VegaLite:
         """If any is too long for a panel, they all get a line for each key, or more."""
         labels = self._labels(self.across)
         if all(len(lines_of(", ".join(parts), room)) == 1 for parts in labels):
             return _header([[", ".join(parts)] for parts in labels])
         return _header([[line for part in parts for line in lines_of(part, room)] for parts in labels])
 
-    def _labels_beside(self, height: float) -> tuple[alt.Header, float]:
+    def _labels_beside(self, height: float) -> tuple[VegaLite, float]:
         """Also the gap that the tallest needs below its panel. Vega places a first line, and the rest hang from it."""
         labels = [[line for part in parts for line in lines_of(part, _BESIDE)] for parts in self._labels(self.down)]
         lines = max(map(len, labels))
@@ -119,10 +118,25 @@ class Grid:
         ]
 
 
-def _header(labels: Sequence[Sequence[str]], **options: Any) -> alt.Header:
+def _header(labels: Sequence[Sequence[str]], **options: Any) -> VegaLite:
     """`labels` has the lines of each."""
-    names = json.dumps([lines[0] if len(lines) == 1 else lines for lines in labels])
-    return alt.Header(title=None, labelExpr=f"{names}[datum.value]", labelFontSize=11, labelPadding=4, **options)
+    names = literal([lines[0] if len(lines) == 1 else lines for lines in labels])
+    return {"title": None, "labelExpr": f"{names}[datum.value]", "labelFontSize": 11, "labelPadding": 4, **options}
+
+
+def _blank_if_empty(panel: VegaLite) -> VegaLite:
+    """Where the user's grid has a cell that the design lacks, it shows no frame and no grid lines."""
+
+    def without_grid(channel: Any) -> Any:
+        if not (isinstance(channel, dict) and channel.get("axis")):
+            return channel
+        return channel | {"axis": channel["axis"] | {"gridOpacity": {"expr": "parent.count ? 1 : 0"}}}
+
+    layers = [
+        layer | {"encoding": {name: without_grid(channel) for name, channel in layer["encoding"].items()}}
+        for layer in panel["layer"]
+    ]
+    return panel | {"layer": layers, "view": {"strokeOpacity": {"expr": "datum.count ? 1 : 0"}}}
 
 
 def _columns(groups: Selection, keys: Sequence[str], *, takes_all: bool) -> list[str]:

@@ -1,30 +1,26 @@
 """Plots of the replications."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NoReturn, Unpack
 
 from simperf_polars.analysis.plot_data import Replications, View, Views, check_quantity
-from simperf_polars.errors import SimperfError, check_count, check_probability, is_number
+from simperf_polars.errors import SimperfError, argument, check_count, check_probability, is_number
 from simperf_polars.measures.measure import check_needs
 from simperf_polars.measures.statistic import Formula, check_formula
 from simperf_polars.report.levels import Where
 from simperf_polars.report.naming import reference
-from simperf_polars.report.plots import OF_SUMMARY, distributions, scatters
-from simperf_polars.report.plots.charts import Chart, Subplot
-from simperf_polars.report.plots.groups import Selection
+from simperf_polars.report.plots import OF_SUMMARY, WrongOwner, distributions, scatters
+from simperf_polars.report.plots.charts import Chart
 from simperf_polars.report.plots.scene import Scene
+from simperf_polars.report.plots.selection import Selection
 from simperf_polars.report.plots.style import Look, PlotOptions
-from simperf_polars.report.plots.zip_plot import zip_plot
+from simperf_polars.report.plots.vega import Subplot
 from simperf_polars.study.study import Study
 
 Runner = Callable[[Callable[[Study], Any]], Any]
 _NAMES = {"estimate": "Estimate", "se": "Standard error", "z": "(Estimate − truth) ÷ SE", "p_value": "p-value"}
-
-
-class WrongOwner(SimperfError, AttributeError):
-    """A plot of the summary was asked of the results, or the other way round. `hasattr` still works."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +29,9 @@ class _Drawing:
     view: View
 
     def chart(self, draw: Callable[[Scene], Subplot], title: str) -> Chart:
-        view, footnotes = self.view, []
+        view, footnotes = self.view, [self.view.footnote]
         scenes = [Scene.of(part, view) for part in self.groups.parts()]
-        subplots = [draw(scene).headed(scene.groups.heading) for scene in scenes if scene.points.height]
+        subplots = [replace(draw(scene), heading=scene.groups.heading) for scene in scenes if scene.points.height]
         if view.thinning:
             footnotes.append(f"Thinned to {view.points.height:,} of {view.usable:,} rows: {view.thinning}.")
         if view.usable < view.rows:
@@ -69,10 +65,10 @@ class ResultsPlots:
     ) -> Chart:
         """The intervals ranked by |z|, with misses in colour. `zoom=0.3` shows only the top 30% of the ranks."""
         if not (is_number(zoom) and 0 < zoom <= 1):
-            raise SimperfError(f"zoom must be above 0 and at most 1, not {zoom!r}.")
+            raise SimperfError(f"{argument('zoom')} must be above 0 and at most 1, not {zoom!r}.")
         view = partial(Views.intervals, top=zoom, formula=self._mcse, mc_level=self._mc_level)
         found = self._read("zip", ["true", "interval"], view, where, max_scenarios, options)
-        return found.chart(partial(zip_plot, zoom=zoom, mc_level=self._mc_level), "Zip plot")
+        return found.chart(partial(scatters.zip_plot, zoom=zoom, mc_level=self._mc_level), "Zip plot")
 
     def swarm(
         self, *, of: str = "estimate", where: Where = None, max_scenarios: int = 12, **options: Unpack[PlotOptions]
@@ -96,9 +92,23 @@ class ResultsPlots:
         if bins is not None:
             check_count("bins", bins)
             if bins > 1_000:
-                raise SimperfError(f"bins can be at most 1,000, not {bins:,}.")
+                raise SimperfError(f"{argument('bins')} can be at most 1,000, not {bins:,}.")
         found = self._read("histogram", [], lambda v: v.histogram(of, bins), where, max_scenarios, options, of)
         return found.chart(partial(distributions.histogram, of=of, name=_NAMES[of], density=density), "Histogram")
+
+    def density(
+        self, *, of: str = "estimate", where: Where = None, max_scenarios: int = 12, **options: Unpack[PlotOptions]
+    ) -> Chart:
+        """The methods' kernel densities over each other, in a panel for each scenario."""
+        found = self._read("density", [], lambda v: v.density(of), where, max_scenarios, options, of)
+        return found.chart(partial(distributions.densities, of=of, name=_NAMES[of]), "Density")
+
+    def ridge(
+        self, *, of: str = "estimate", where: Where = None, max_scenarios: int = 24, **options: Unpack[PlotOptions]
+    ) -> Chart:
+        """The methods' kernel densities over each other, in a row for each scenario, all on one axis."""
+        found = self._read("ridge", [], lambda v: v.density(of), where, max_scenarios, options, of)
+        return found.chart(partial(distributions.ridge, of=of, name=_NAMES[of]), "Ridge plot")
 
     def estimate_se(self, *, where: Where = None, max_scenarios: int = 12, **options: Unpack[PlotOptions]) -> Chart:
         """Each replication's SE against its estimate."""

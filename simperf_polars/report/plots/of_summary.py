@@ -1,20 +1,30 @@
 """Plots of the measures."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
-from typing import NoReturn, Unpack
+from typing import Any, NoReturn, Unpack, get_args
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, check_finite, check_probability, counted, listing
+from simperf_polars.errors import (
+    SimperfError,
+    argument,
+    check_choice,
+    check_finite,
+    check_probability,
+    counted,
+    listing,
+)
 from simperf_polars.report.levels import Levels, Where, find_keys
 from simperf_polars.report.naming import Measures, conventions, measures_in, mixed_title, null_note
-from simperf_polars.report.plots import OF_RESULTS, dots, heat, lines
-from simperf_polars.report.plots.charts import Chart, Subplot, Tiles
+from simperf_polars.report.plots import OF_RESULTS, WrongOwner, dots, heat, nested_loop
+from simperf_polars.report.plots.charts import Chart
+from simperf_polars.report.plots.curve import Curve, Style, groups_of, truths
 from simperf_polars.report.plots.figures import Figures
-from simperf_polars.report.plots.groups import Selection
-from simperf_polars.report.plots.of_results import WrongOwner
-from simperf_polars.report.plots.style import Look, PlotOptions
+from simperf_polars.report.plots.selection import Selection
+from simperf_polars.report.plots.style import Look, PlotOptions, values_of
+from simperf_polars.report.plots.vega import Subplot
 from simperf_polars.study.settings import Settings
 
 _MOST_GROUPS = 5_000
@@ -57,8 +67,7 @@ class SummaryPlots:
         **options: Unpack[PlotOptions],
     ) -> Chart:
         """Scenarios against methods. A large design gets a map of factor against factor for each method."""
-        chart = self._chart(heat.heat, measure, where, max_scenarios, options)
-        return chart.resolve_scale(color="independent") if isinstance(chart, Tiles) else chart
+        return self._chart(heat.heat, measure, where, max_scenarios, options)
 
     def nested_loop(
         self,
@@ -74,7 +83,7 @@ class SummaryPlots:
         `bands` shades the Monte Carlo limits. By default they are shaded unless they would hide the lines.
         """
         self._check_design("nested_loop")
-        return self._chart(partial(lines.nested_loop, bands=bands), measure, where, max_scenarios, options)
+        return self._chart(partial(nested_loop.nested_loop, bands=bands), measure, where, max_scenarios, options)
 
     def curve(
         self,
@@ -86,12 +95,24 @@ class SummaryPlots:
         colour: str | None = None,
         color: str | None = None,
         target: float | None = None,
+        style: Style | None = None,
+        truth: bool | Callable[[Any], Any] | None = None,
         **options: Unpack[PlotOptions],
     ) -> Chart:
         """Against the design factor `x`, in a panel for each setting of the others. A power curve shows α.
 
-        `colour` (or `color`) names a factor that gets the lines, and the methods then get panels.
-        `target` marks a value to reach, such as 0.8 for power.
+        Args:
+            measure: A measure, or a list of them.
+            x: The factor along the axis.
+            where: The groups to keep.
+            max_scenarios: Past this many, a spread of them is drawn.
+            colour: A factor that gets the lines. The methods then get panels.
+            color: The same as `colour`.
+            target: A value to reach, such as 0.8 for power.
+            style: "bars" or "ribbons" for the Monte Carlo limits, or plain "lines". Past 12 values of `x` the default
+                is ribbons.
+            truth: Whether to draw the true curve beside a mean or a median; by default, if the summary shows it. A
+                vectorised function of `x` is drawn beside any measure.
         """
         self._check_design("curve")
         settings = self._settings
@@ -99,26 +120,51 @@ class SummaryPlots:
         colours = find_keys("colour", colour or color or [], settings)
         factors = [key for key in factors if key not in colours] or factors
         if x is None and len(factors) > 1:
-            raise SimperfError(f"x must name the factor that goes along the axis: one of {listing(factors)}.")
+            raise SimperfError(f"{argument('x')} must name the factor along the axis: one of {listing(factors)}.")
         along = factors if x is None else find_keys("x", x, settings)
         if len(along) != 1 or along[0] not in settings.by or along == colours:
-            raise SimperfError(f"x must be one of {listing(settings.by)}, and not the colour too; it is {x!r}.")
+            raise SimperfError(f"{argument('x')} must be one of {listing(settings.by)}, and not the colour too: {x!r}.")
         if len(colours) > 1 and colours != settings.method:
-            raise SimperfError(f"colour takes one factor, not {listing(colours)}.")
+            raise SimperfError(f"{argument('colour')} takes one factor, not {listing(colours)}.")
         if target is not None:
             check_finite("target", target)
             if target not in (0, 1) and any(settings.facts(name).unit == "rate" for name in self._names(measure)):
                 check_probability("target", target)
         coloured = colours[0] if colours and colours != settings.method else None
-        draw = partial(lines.curve, x=along[0], colour=coloured, goal=target)
+        if style is not None:
+            check_choice("style of curve", style, get_args(Style))
+        draw = Curve(along[0], coloured, target, style, self._truth(truth, self._names(measure), along[0]))
         return self._chart(draw, measure, where, max_scenarios, options, shares_axis=[along[0], coloured])
+
+    def _truth(self, truth: Any, names: list[str], x: str) -> Callable[[Figures], pl.Series] | None:
+        """What gives the true curve's height at each figure; None if there is none to draw."""
+        settings, option = self._settings, argument("truth")
+        if callable(truth):
+            return lambda f: values_of(truth, f.groups.frame[x], "truth")
+        if not isinstance(truth, bool | None):
+            raise SimperfError(f"{option} must be True, False or a function of x, not {truth!r}.")
+        estimates = [name for name in names if name in ("mean", "median")]
+        known = truths(self._frame, settings) if estimates and truth is not False else {}
+        if truth and not known:
+            raise SimperfError(
+                f"{option} draws the true curve beside the mean or the median, and needs a summary that has both the "
+                "mean and the bias."
+            )
+
+        def heights(f: Figures) -> pl.Series:
+            groups = groups_of(f.groups.frame, settings)
+            return pl.Series(
+                [known.get(group) if f.facts.name in estimates else None for group in groups], dtype=pl.Float64
+            )
+
+        return heights if known else None
 
     def _names(self, measure: Measures) -> list[str]:
         return measures_in(self._frame, self._settings, measure)
 
     def _check_design(self, plot: str) -> None:
         if not self._settings.by:
-            raise SimperfError(f"{plot} needs by, the design factors, which was not given.")
+            raise SimperfError(f"{plot} needs {argument('by')}, the design factors, which was not given.")
 
     def _chart(
         self,
@@ -139,13 +185,16 @@ class SummaryPlots:
             raise SimperfError(f"There is nothing to plot: {', '.join(names)} is undefined in every group.")
         subplots = []
         for name in names:
+            own = groups.frame["measure"] == name
+            # A scenario with no value at all would only be an empty panel.
+            kept = own & groups.scenarios.index.is_in(groups.scenarios.index.filter(own & defined).implode())
             row = []
-            for part in groups.only(groups.frame["measure"] == name).parts(unless_in=shares_axis):
+            for part in groups.parts(kept, unless_in=shares_axis):
                 heading = [part.heading] if alone else [mixed_title(name, part.frame, settings, names), part.heading]
                 if not alone and settings.facts(name).unit == "percent":
                     heading[0] += " (%)"
-                row.append(draw(Figures(name, part, alone=alone)).headed(": ".join(filter(None, heading))))
-            subplots.append(row)
+                row.append(replace(draw(Figures(name, part, alone=alone)), heading=": ".join(filter(None, heading))))
+            subplots += [row] if row else []
         undefined = (~defined).sum()
         return groups.assembled(
             subplots,

@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import altair as alt
 import polars as pl
 
 from simperf_polars.analysis.plot_data import PANEL, View
-from simperf_polars.report.plots.charts import Subplot
 from simperf_polars.report.plots.grid import Grid
-from simperf_polars.report.plots.groups import Selection
+from simperf_polars.report.plots.selection import Selection
+from simperf_polars.report.plots.vega import Subplot, VegaLite, mark, number, once_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +41,13 @@ class Scene:
     def height(self) -> float:
         return self.groups.look.height or round(self.width * (0.9 if self.grid.rows <= 2 else 0.68))
 
-    def figures(self) -> alt.Chart:
-        """A layer with one row for each group, which holds its figures."""
-        return alt.Chart().transform_aggregate(rows="count()", groupby=["method", *self.panels.columns])
+    def for_each_group(self) -> VegaLite:
+        """A transform that leaves one row for each group, which holds its figures."""
+        return once_for("method", *self.panels.columns)
+
+    def rule(self, channel: str, field: str, on: VegaLite, **look: Any) -> VegaLite:
+        """A line across the panel, at one of each group's figures."""
+        return mark("rule", {channel: number(field, **on)}, self.for_each_group(), **look)
 
     def differ_in_range(self, field: str) -> bool:
         """Whether one axis for all the scenarios would squeeze most of them."""
@@ -52,43 +55,45 @@ class Scene:
         spans = self.points.group_by(self._scenario()).agg(span)
         return bool(self.points.select(span).item() > 3 * spans.select(pl.median(field)).item())
 
-    def by_group(self, layers: Sequence[Any], *footnotes: str, free: Sequence[str] = ()) -> Subplot:
+    def by_group(self, layers: Sequence[VegaLite], *footnotes: str, free: Sequence[str] = ()) -> Subplot:
         """`free` names the axes that each panel has to itself."""
-        return self._subplot(self.grid, layers, self.width, self.height, footnotes, free)
+        return self.subplot(self.grid, layers, self.width, self.height, footnotes, free)
 
-    def by_scenario(self, layers: Sequence[Any], *footnotes: str, height: float | None = None) -> Subplot:
+    def by_scenario(
+        self, layers: Sequence[VegaLite], *footnotes: str, height: float | None = None, frees: Sequence[str] = ("x",)
+    ) -> Subplot:
+        """`frees` names the axes that each panel has to itself, if the scenarios' ranges differ."""
         grid = Grid.of(self.groups, self.groups.factors)
         width = grid.width(380 if grid.across.count * grid.down.count == 1 and not self.groups.heading else 250)
-        free = ["x"] if self.differ_in_range("value") else []
-        return self._subplot(grid, layers, width, height or round(width * 0.7), footnotes, free)
+        free = frees if self.differ_in_range("value") else []
+        return self.subplot(grid, layers, width, height or round(width * 0.7), footnotes, free)
 
-    def scatter(self, across: dict[str, Any], up: dict[str, Any], lines: Sequence[Any], footnote: str) -> Subplot:
-        dots = alt.Chart().mark_circle(size=12, opacity=0.45, aria=False)
-        layers = [dots.encode(alt.X("x:Q", **across), alt.Y("y:Q", **up), self.groups.methods.colour()), *lines]
+    def scatter(self, across: VegaLite, up: VegaLite, lines: Sequence[VegaLite], footnote: str) -> Subplot:
+        dots = {"x": number("x", **across), "y": number("y", **up), "color": self.groups.methods.colour()}
+        layers = [mark("circle", dots, size=12, opacity=0.45), *lines]
         # Vega frees a scale for each panel or for none, so an unseen diagonal keeps a scenario's panels alike.
         ends = {"x0": pl.min("x"), "x1": pl.max("x"), "y0": pl.min("y"), "y1": pl.max("y")}
         corners = self.points.select(PANEL, **{name: end.over(self._scenario()) for name, end in ends.items()})
         scene = replace(self, panels=self.panels.join(corners.unique(), on=PANEL))
-        unseen = scene.figures().mark_rule(opacity=0, aria=False)
-        layers.append(unseen.encode(alt.X("x0:Q", **across), alt.Y("y0:Q", **up), x2="x1:Q", y2="y1:Q"))
+        unseen = {"x": number("x0", **across), "y": number("y0", **up), "x2": {"field": "x1"}, "y2": {"field": "y1"}}
+        layers.append(mark("rule", unseen, scene.for_each_group(), opacity=0))
         return scene.by_group(layers, footnote, free=[field for field in "xy" if self.differ_in_range(field)])
 
     def _scenario(self) -> pl.Expr:
         return pl.lit(self.groups.scenarios.index).gather(pl.col(PANEL)).alias("scenario")
 
-    def _subplot(
+    def subplot(
         self,
         grid: Grid,
-        layers: Sequence[Any],
+        layers: Sequence[VegaLite],
         width: float,
         height: float,
         footnotes: Sequence[str],
         free: Sequence[str],
     ) -> Subplot:
         subplot = grid.subplot(layers, self.points.hstack(grid.fields()[self.points[PANEL]]), width, height, *footnotes)
-        lookup = alt.LookupData(self.panels.sort(PANEL), PANEL, self.panels.drop(PANEL).columns)
-        chart = subplot.chart.transform_lookup(PANEL, from_=lookup)
-        if free and isinstance(chart, alt.FacetChart):
-            own: dict[str, Any] = dict.fromkeys(free, "independent")
-            chart = chart.resolve_scale(**own)
-        return replace(subplot, chart=chart)
+        figures = {"data": self.panels.sort(PANEL), "key": PANEL, "fields": self.panels.drop(PANEL).columns}
+        spec = subplot.spec | {"transform": [{"lookup": PANEL, "from": figures}]}
+        if free and "facet" in spec:
+            spec["resolve"] = {"scale": dict.fromkeys(free, "independent")}
+        return replace(subplot, spec=spec)

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, islice
 from typing import Any, Literal, TypedDict
 
-import altair as alt
+import numpy as np
+import polars as pl
 
-from simperf_polars.errors import SimperfError, check_choice, check_positive
+from simperf_polars.errors import SimperfError, argument, check_choice, check_positive
 from simperf_polars.report.lettering import ems, wrapped
+from simperf_polars.report.plots.vega import VegaLite, literal, nominal
 
 INK, GREY = "#222222", "#8a8a8a"
-DASHED: dict[str, Any] = {"color": INK, "strokeDash": [4, 3], "aria": False}
-SOLID: dict[str, Any] = {"color": INK, "aria": False}
+DASHED: dict[str, Any] = {"color": INK, "strokeDash": [4, 3]}
+SOLID: dict[str, Any] = {"color": INK}
 # Both sets stay distinct under the common kinds of colour blindness.
 _OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999933")
 _TOL = ("#332288", "#882255", "#44AA99", "#AA4499", "#117733", "#CC6677", "#DDCC77", "#88CCEE")
@@ -63,9 +64,9 @@ class Look:
             if size is not None:
                 check_positive(name, size)
                 if size > 10_000:
-                    raise SimperfError(f"{name} is a panel's size in pixels, at most 10,000; not {size:g}.")
+                    raise SimperfError(f"{argument(name)} is a panel's size in pixels, at most 10,000; not {size:g}.")
         if not isinstance(look.title, str | None):
-            raise SimperfError(f"title must be text, not {look.title!r}.")
+            raise SimperfError(f"{argument('title')} must be text, not {look.title!r}.")
         return look
 
     @property
@@ -74,46 +75,55 @@ class Look:
 
     def guide(self) -> tuple[dict[str, Any], str]:
         """The style of a reference line among other lines, and the word for it. In grey, dashes mean methods."""
-        return ({"color": "#b0b0b0", "aria": False}, "pale") if self.grey else (DASHED, "dashed")
+        return ({"color": "#b0b0b0"}, "pale") if self.grey else (DASHED, "dashed")
 
 
 @dataclass(frozen=True)
-class Series:
+class Legend:
     """What a plot tells apart, usually the methods. Each keeps its look whichever others are left out."""
 
     field: str
     title: str  # empty if there is nothing to tell apart
     every: Sequence[str]
-    shown: Sequence[str]
+    drawn: Sequence[str]
     grey: bool
 
-    def colour(self, *, legend: bool = False) -> alt.Color:
-        return alt.Color(**self._channel(self._palette, legend))
+    def colour(self, *, shown: bool = False) -> VegaLite:
+        """The channel. `shown` puts its key beside the chart."""
+        return self._channel(self._palette, shown)
 
     def colours(self) -> dict[str, str]:
         return dict(zip(self.every, cycle(self._palette)))
 
-    def shape(self, *, legend: bool = False) -> alt.Shape:
-        return alt.Shape(**self._channel(_SHAPES, legend, symbolStrokeWidth=0))
+    def shape(self, *, shown: bool = False) -> VegaLite:
+        return self._channel(_SHAPES, shown, symbolStrokeWidth=0)
 
-    def line(self, chart: alt.Chart, *, has_points: bool = False) -> Any:
-        """A line mark with its colour and legend, and with dashes where colour cannot tell the lines apart."""
+    def of_lines(self, *, has_points: bool = False) -> VegaLite:
+        """The channels of a line: its colour, and dashes where colour cannot tell the lines apart."""
         if not self.grey and len(self.every) <= len(_OKABE_ITO):
-            return chart.encode(self.colour(legend=True))
-        # Where there are points, the legend shows their shapes; Vega would draw those with dashed edges.
+            return {"color": self.colour(shown=True)}
+        # Where there are points, the key shows their shapes; Vega would draw those with dashed edges.
         dashes = self._channel(_DASHES, not has_points, symbolType="stroke", symbolSize=900, symbolStrokeWidth=1.5)
-        return chart.encode(self.colour(legend=True), alt.StrokeDash(**dashes))
+        return {"color": self.colour(shown=True), "strokeDash": dashes}
+
+    def of_shading(self) -> VegaLite:
+        """The channel that fills an area, by its `shade`. With a scale, Vega would merge its key with the lines'."""
+        return {"fill": nominal("shade", scale=None)}
+
+    def shade(self, names: pl.Series) -> pl.Series:
+        return names.replace_strict(self.colours()).alias("shade")
 
     @property
     def _palette(self) -> Sequence[str]:
         return _GREYS if self.grey else (*_OKABE_ITO, *_TOL)
 
-    def _channel(self, choices: Sequence[Any], legend: bool, **look: Any) -> dict[str, Any]:
-        scale = alt.Scale(domain=self.every, range=[choices[i % len(choices)] for i in range(len(self.every))])
+    def _channel(self, choices: Sequence[Any], shown: bool, **look: Any) -> VegaLite:
+        scale = {"domain": list(self.every), "range": list(islice(cycle(choices), len(self.every)))}
+        if not (shown and self.title):
+            return nominal(self.field, scale=scale, legend=None)
         look |= {"symbolOpacity": 1, "symbolLimit": 0, "titleFontWeight": "normal", "titleLimit": 0}
-        look |= {"title": fitted(self.title, _WIDEST_LABEL), "values": self.shown, **_labels(self.shown, _WIDEST_LABEL)}
-        key = alt.Legend(**look) if legend and self.title else None
-        return {"shorthand": f"{self.field}:N", "scale": scale, "legend": key}
+        look |= {"title": fitted(self.title, _WIDEST_LABEL), "values": {"expr": literal(self.drawn)}}
+        return nominal(self.field, scale=scale, legend=look | _labels(self.drawn, _WIDEST_LABEL))
 
 
 def pixels(text: str) -> float:
@@ -125,9 +135,9 @@ def lines_of(text: str, room: float = _WIDEST_LABEL) -> list[str]:
 
 
 def fitted(text: str, room: float) -> str | list[str]:
-    """A title, in several lines if it needs them."""
+    """A title, in several lines if it needs them. The space keeps Vega from reading a word as a name."""
     lines = lines_of(text, room)
-    return lines if len(lines) > 1 else str(text)
+    return lines if len(lines) > 1 else f"{text} "
 
 
 def step(names: Sequence[str], least: int) -> int:
@@ -137,7 +147,7 @@ def step(names: Sequence[str], least: int) -> int:
 
 def _for_each(names: Sequence[str], values: Sequence[Any]) -> str:
     """A Vega expression for the value that goes with a label's name."""
-    return f"{json.dumps(values)}[indexof({json.dumps(list(names))}, datum.value)]"
+    return f"{literal(values)}[indexof({literal(names)}, datum.value)]"
 
 
 def _labels(names: Sequence[str], room: float) -> dict[str, Any]:
@@ -148,7 +158,7 @@ def _labels(names: Sequence[str], room: float) -> dict[str, Any]:
     return {"labelLimit": 0, "labelExpr": _for_each(names, lines)}
 
 
-def axis(title: str | None, *, room: float = math.inf, percent: bool = False, **options: Any) -> alt.Axis:
+def axis(title: str | None, *, room: float = math.inf, percent: bool = False, **options: Any) -> VegaLite:
     """`room` is its length in pixels, at which the title wraps."""
     look: dict[str, Any] = {
         "titleFontWeight": "normal",
@@ -159,23 +169,33 @@ def axis(title: str | None, *, room: float = math.inf, percent: bool = False, **
         "labelSeparation": 4,
         **({"format": "~%"} if percent else {"labelExpr": _TICK}),
     }
-    return alt.Axis(title=fitted(title, room) if title else None, **(look | options))
+    chosen = {name: value for name, value in (look | options).items() if value is not None}
+    return {"title": fitted(title, room) if title else None, **chosen}
 
 
-def quantitative(title: str | None, **options: Any) -> dict[str, Any]:
-    return {"axis": axis(title, **options), "scale": alt.Scale(zero=False, nice=False, padding=10)}
+def quantitative(title: str | None, **options: Any) -> VegaLite:
+    return {"axis": axis(title, **options), "scale": {"zero": False, "nice": False, "padding": 10}}
 
 
 def category(
-    channel: Any, field: str, names: Sequence[str], title: str | None, each: float = _WIDEST_LABEL, **options: Any
-) -> Any:
-    """`each` is the width in pixels at which a label wraps."""
-    look: dict[str, Any] = {"grid": False, "ticks": False, "labelPadding": 5, "labelExpr": alt.Undefined}
+    channel: str, field: str, names: Sequence[str], title: str | None, each: float = _WIDEST_LABEL, **options: Any
+) -> VegaLite:
+    """The encoding of one channel, "x" or "y". `each` is the width in pixels at which a label wraps."""
+    look: dict[str, Any] = {"grid": False, "ticks": False, "labelPadding": 5, "labelExpr": None}
     look |= _labels(names, each)
     extra = [_LINE * (len(lines_of(name, each)) - 1) for name in names]
     if any(extra):  # Vega places the first line, and the others hang from it
-        if channel is alt.Y:
-            look["labelOffset"] = alt.ExprRef(_for_each(names, [-height / 2 for height in extra]))
+        if channel == "y":
+            look["labelOffset"] = {"expr": _for_each(names, [-height / 2 for height in extra])}
         elif options.get("orient") == "top":
             look["labelPadding"] = 5 + max(extra)
-    return channel(f"{field}:N", scale=alt.Scale(domain=list(map(str, names))), axis=axis(title, **look | options))
+    return {channel: nominal(field, scale={"domain": list(map(str, names))}, axis=axis(title, **look | options))}
+
+
+def values_of(function: Callable[[Any], Any], at: pl.Series, option: str) -> pl.Series:
+    """A function that the user gave as this option, at these points; null where it is not finite."""
+    try:
+        values = pl.Series(np.broadcast_to(np.asarray(function(at.to_numpy()), float), len(at)))
+    except (TypeError, ValueError) as error:
+        raise SimperfError(f"{argument(option)} must take an array and give one as long: {error}") from error
+    return values.set(~values.is_finite(), None)

@@ -9,11 +9,12 @@ from functools import cached_property
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, check_count
+from simperf_polars.errors import SimperfError, argument, check_count
 from simperf_polars.report.levels import Levels, Where, find_keys, key_name, matching
 from simperf_polars.report.markup import printable
-from simperf_polars.report.plots.charts import Chart, Subplot, tiled, titled
-from simperf_polars.report.plots.style import Look, Series
+from simperf_polars.report.plots.charts import Chart, as_altair
+from simperf_polars.report.plots.style import Legend, Look
+from simperf_polars.report.plots.vega import Subplot, tiled
 from simperf_polars.study.settings import Settings
 
 
@@ -72,10 +73,10 @@ class Selection:
         return pl.DataFrame({"scenario": self.scenarios.row_names(with_keys=True), "method": self.method})
 
     @cached_property
-    def methods(self) -> Series:
+    def methods(self) -> Legend:
         drawn = set(self.method)
         shown = [name for name in self.every_method if name in drawn]
-        return Series("method", self.title_of(self.settings.method), self.every_method, shown, self.look.grey)
+        return Legend("method", self.title_of(self.settings.method), self.every_method, shown, self.look.grey)
 
     def title_of(self, keys: Sequence[str]) -> str:
         return ", ".join(key_name(key, self.settings) for key in keys)
@@ -86,13 +87,11 @@ class Selection:
         names = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
         return [key for n in names for key in ([n] if n == "measure" else find_keys(option, n, self.settings))]
 
-    def parts(self, unless_in: Collection[str | None] = ()) -> list[Selection]:
-        """The groups of each estimand, unless the plot has another use for that key."""
-        estimand = self.settings.estimand
-        if estimand is None or estimand not in self.factors or estimand in unless_in:
-            return [self]
-        levels = self.levels([estimand])
-        parts = [self.only(levels.index == i) for i in range(levels.count)]
+    def parts(self, kept: pl.Series | None = None, unless_in: Collection[str | None] = ()) -> list[Selection]:
+        """The rows that are kept, in a part for each estimand unless the plot has another use for that key."""
+        rows, estimand = self if kept is None else self.only(kept), self.settings.estimand
+        levels = rows.levels([key for key in self.factors if key == estimand and key not in unless_in])
+        parts = (rows.only(levels.index == i) for i in range(levels.count))
         return [replace(part, heading=part.fixed(among=self.factors)) for part in parts]
 
     def fixed(self, among: Sequence[str]) -> str:
@@ -101,29 +100,33 @@ class Selection:
 
     def assembled(self, subplots: Sequence[Sequence[Subplot]], title: str, *footnotes: str) -> Chart:
         """The whole chart, from a row of subplots for each measure, with a subplot in it for each estimand."""
-        subplot = self._tiled(subplots)
+        if shared := [key for key in self.asked("rows") if key in self.asked("columns")]:
+            raise SimperfError(f"{shared[0]!r} cannot be in both {argument('rows')} and {argument('columns')}.")
+        flat = [subplot for row in subplots for subplot in row]
+        if len(flat) == 1 and not flat[0].heading:
+            whole = flat[0]
+        else:
+            whole = tiled(*self._arranged(subplots), with_footnotes=self.look.title != "")
         if self.look.title == "":
-            return subplot.chart
+            return as_altair(whole.spec)
         fixed = self.fixed(among=self.settings.by)
-        said = [f"{fixed}." if fixed else "", *subplot.footnotes, *footnotes, *self.footnotes]
-        return titled(subplot, printable(self.look.title or title), said)
+        said = [f"{fixed}." if fixed else "", whole.own_footnote, *whole.footnotes, *footnotes, *self.footnotes]
+        return as_altair(whole.titled(printable(self.look.title or title), said))
 
-    def _tiled(self, subplots: Sequence[Sequence[Subplot]]) -> Subplot:
+    def _arranged(self, subplots: Sequence[Sequence[Subplot]]) -> tuple[list[Subplot], int]:
+        """The subplots in reading order, and how many go across."""
         rows, columns, estimand = self.asked("rows"), self.asked("columns"), self.settings.estimand
-        if shared := [key for key in rows if key in columns]:
-            raise SimperfError(f"{shared[0]!r} cannot be both the rows and the columns.")
         by_measure = [subplot for row in subplots for subplot in row]
         measures, estimands = len(subplots), len(subplots[0])
-        if len(by_measure) == 1:
-            return by_measure[0]
         fitting = min(subplot.fitting() for subplot in by_measure)
-        if "measure" in columns:
-            return tiled([subplot for column in zip(*subplots, strict=True) for subplot in column], measures)
-        if estimand in columns or (1 < estimands <= fitting and estimand not in rows):
-            return tiled(by_measure, estimands)
+        if all(len(row) == estimands for row in subplots):
+            if "measure" in columns:
+                return [subplot for column in zip(*subplots, strict=True) for subplot in column], measures
+            if estimand in columns or (1 < estimands <= fitting and estimand not in rows):
+                return by_measure, estimands
         if "measure" in rows or estimand in rows or min(measures, estimands) > 1 or (estimands == 1 and fitting < 3):
-            return tiled(by_measure, 1)
-        return tiled(by_measure, evenly(len(by_measure), fitting))
+            return by_measure, 1
+        return by_measure, evenly(len(by_measure), fitting)
 
 
 def evenly(count: int, most: int) -> int:
