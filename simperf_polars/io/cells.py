@@ -4,11 +4,14 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import polars as pl
 
+from simperf_polars.errors import SimperfError, argument, counted
 from simperf_polars.io.errors import Empty, NoTable, check_names
 from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 HEAD_ROWS = 100  # the header must be among these
 NUMBER = re.compile(r"[+\-−]?(\d+\.?|\d*[.,]\d+)([eE][+-]?\d+)?")
@@ -33,12 +36,46 @@ class Cells:
         return f"{self.sources[self.files[at]]}, row {self.rows[at]}"
 
 
-def find_header(rows: Sequence[Sequence[str]], name: object) -> int:
-    """The first row that names every column in use. A title, or a row of notes, leaves some unnamed."""
+class Header(NamedTuple):
+    row: int  # from 0; -1 if the data starts in the first row
+    names: Sequence[str]
+    notes: Sequence[Note] = ()
+
+
+def find_header(rows: Sequence[Sequence[str]], name: str, names: Sequence[str] | None) -> Header:
+    """Find the header among a table's first rows. With the user's `names` the table need not have one."""
+    if not any(map(any, rows)):
+        raise Empty(f"{name} is empty.")
+    if not names:
+        own = rows[at := _row_of_names(rows, name)]
+        are_numbers = all(is_data([cell]) for cell in own if cell) or (is_data(own) and _is_like(own, rows[at + 1 :]))
+        return Header(at, own, [file_notes.numbers_as_header(file=name, names=own[:5])] if are_numbers else [])
+    check_width(max(map(len, rows)), name, names)
+    first = next((i for i, row in enumerate(rows) if is_data(row)), 0)
+    # A row of distinct words above the numbers is a header after all. A failed fit leaves gaps, or repeats a word.
+    headers = [i for i, row in enumerate(rows[:first]) if len(set(filter(None, row))) == len(names)]
+    if not headers:
+        return Header(next(i for i, row in enumerate(rows) if any(row)) - 1, names)
+    own = list(rows[headers[0]])
+    return Header(headers[0], names, [] if own == list(names) else [file_notes.replaced_header(file=name, names=own)])
+
+
+def _is_like(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether the row's words come again below it, as labels do and names do not."""
+    return all(
+        is_data([cell]) or any(other[i : i + 1] == row[i : i + 1] for other in below) for i, cell in enumerate(row)
+    )
+
+
+def check_width(width: int, place: object, names: Sequence[str]) -> None:
+    if width != len(names):
+        raise SimperfError(f"{place} has {counted(width, 'column')}, but {argument('names')} lists {len(names):,}.")
+
+
+def _row_of_names(rows: Sequence[Sequence[str]], name: object) -> int:
+    """Find the first row that names every column in use. A title, or a row of notes, leaves some unnamed."""
     filled = [{i for i, cell in enumerate(row) if cell} for row in rows]
     used = set().union(*filled)
-    if not used:
-        raise Empty(f"{name} is empty.")
     wordy = [i for i, row in enumerate(rows) if filled[i] and not is_data(row)]
     first_data = next((i for i, row in enumerate(rows) if len(filled[i]) > len(used) / 2 and is_data(row)), len(rows))
     above = [i for i in wordy if i < first_data]
@@ -49,7 +86,7 @@ def find_header(rows: Sequence[Sequence[str]], name: object) -> int:
     if not complete and first_data < len(rows) and not any("." in cell for cell in rows[first_data]):
         return first_data  # names that are whole numbers, as in a wide table
     if not complete:
-        raise NoTable(f"{name} has no header: its first row must name the columns.")
+        raise NoTable(f"{name} has no header: name the columns in its first row, or with {argument('names')}.")
     for i in complete[:-1]:
         names = [cell for cell in rows[i] if cell]
         if filled[i + 1] and len(set(names)) == len(names):  # else a title, or names of groups of columns

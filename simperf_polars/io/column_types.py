@@ -1,5 +1,6 @@
 """From text cells to numbers, labels and missing values. A column's type is settled over all the files at once."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -43,6 +44,7 @@ _MISSING_OR_LABELS = (
 _BOUND = r"^[<>] ?(0?[.,]\d+|\d(\.\d+)?[eE]-\d+)$"  # a p-value that was too small or too large to print
 MOST_LEVELS = 50
 TRUTHS = {"TRUE": True, "True": True, "true": True, "FALSE": False, "False": False, "false": False}
+_TOTAL, _LAST_ROWS = r"^(?i)((grand |sub)?totals?|sum|mean|average|avg|overall):?$", 4
 _WHOLE = r"^[+-]?\d+$"
 _PADDED = r"^0\d+$"  # such as 007: an id, whose zeros matter
 
@@ -159,9 +161,37 @@ def interpret(files: Sequence[Cells], options: ReadOptions) -> tuple[Table, list
             if labels["text"].n_unique() <= 100 * MOST_LEVELS:
                 codes[name] = dict(labels.drop_nulls().unique(maintain_order=True).rows())
     frames = [pl.DataFrame(columns) for columns in typed]
+    for cells, columns in zip(files, parsed, strict=True):
+        notes += _rows_that_are_no_data(cells, list(columns.values()))
     absent = absences({source: cells.frame.columns for cells in files for source in cells.sources}) if files[1:] else {}
     frame = pl.concat(frames, how="diagonal").lazy()
     return Table(frame, files[0].sources[0], strays, absent, codes=codes, in_memory=True, notes=notes), frames
+
+
+def _rows_that_are_no_data(cells: Cells, columns: Sequence[TextColumn]) -> Iterator[Note]:
+    """Note a first row that looks like units, and a last row that looks like totals."""
+    if (height := cells.frame.height) < 3:
+        return
+    first = [column for column in columns if column.text[0] is not None]
+    in_brackets = [column.text[0] for column in first if re.fullmatch(r"\(.*\)|\[.*\]|%", column.text[0])]
+    if in_brackets and all(c.number[0] is None and not (c.text[1:] == c.text[0]).any() for c in first):
+        yield file_notes.units_row(file=cells.sources[0], row=cells.rows[0], texts=in_brackets)
+    per_file = height / len(cells.sources)
+    for column in columns:
+        for at in column.text.tail(_LAST_ROWS).str.contains(_TOTAL).arg_true() + max(height - _LAST_ROWS, 0):
+            is_once = (column.text == column.text[at]).sum() <= len(cells.sources)
+            labels = column.text.filter(column.strays & ~column.text.str.contains(_TOTAL))
+            if is_once and per_file > _LAST_ROWS and 2 * labels.n_unique() < per_file:  # no label is one of a kind
+                sign = f"it is labelled {column.text[at]!r}"
+                yield file_notes.totals_row(file=cells.sources[cells.files[at]], row=cells.rows[at], sign=sign)
+                return
+    if len(cells.sources) == 1 and any(c.text[-1] is None and c.text.null_count() == 1 for c in columns):
+        for column in (c for c in columns if c.number[-1] and c.number.n_unique() > 3):
+            for what, figure in (("sum", column.number[:-1].sum()), ("mean", column.number[:-1].mean())):
+                if isinstance(figure, float) and math.isclose(column.number[-1], figure, rel_tol=1e-6):
+                    sign = f"its {column.text.name!r} is the {what} of the rows above"
+                    yield file_notes.totals_row(file=cells.sources[0], row=cells.rows[-1], sign=sign)
+                    return
 
 
 def _stays_text(name: str, parts: Sequence[TextColumn], options: ReadOptions) -> bool:
@@ -224,12 +254,22 @@ def _convert(column: TextColumn, dtype: type[pl.DataType]) -> pl.Series:
     return column.number if dtype == pl.Float64 else column.spelled.cast(dtype)
 
 
+def _is_explained(text: pl.Series) -> pl.Series:
+    return text.is_in(_MISSING_OR_LABELS) | text.str.contains(_BOUND)
+
+
 def _first_stray(name: str, parts: Sequence[TextColumn]) -> Stray | None:
     numbers, words = pl.concat(part.number for part in parts).drop_nulls(), sum(int(p.strays.sum()) for p in parts)
-    part = next((part for part in parts if part.strays.any()), None)
-    if part is None or (numbers.is_empty() and not any(p.text.str.contains(r"^\W?\d").any() for p in parts)):
+    # A word for missing, or a bound, would have been read but for the word that is at fault.
+    faulty = [(part, part.strays & ~_is_explained(part.text)) for part in parts]
+    part, at_fault = next((pair for pair in [*faulty, *((p, p.strays) for p in parts)] if pair[1].any()), (None, None))
+    if (
+        part is None
+        or at_fault is None
+        or (numbers.is_empty() and not any(p.text.str.contains(r"^\W?\d").any() for p in parts))
+    ):
         return None
-    at = int(part.strays.arg_true()[0])
+    at = int(at_fault.arg_true()[0])
     text = part.text[at]
     if text.startswith(("<", ">")):
         cure = "It is a bound, which is read only in a column of p-values."

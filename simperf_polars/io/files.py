@@ -19,6 +19,7 @@ from simperf_polars.notes import Note
 from simperf_polars.notes import files as file_notes
 
 MANIFEST = "_study.json"  # marks a folder that the runner wrote
+DELTA_LOG = "_delta_log"
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
 _BLOCK = 1 << 20
 _GZIP = b"\x1f\x8b"

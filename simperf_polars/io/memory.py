@@ -1,10 +1,11 @@
 """Sources that are not files: frames, records, dicts of arrays, and lists of those."""
 
+import json
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -60,7 +61,8 @@ def _table(source: Any) -> Table:
 
         table = pa.RecordBatchReader.from_stream(source).read_all()
         check_names(table.column_names, "The table")
-        return Table(pl.DataFrame(table).lazy(), orders=dictionary_orders(table), in_memory=True)
+        whole = Table(pl.DataFrame(table).lazy(), orders=dictionary_orders(table), in_memory=True)
+        return with_counted_index(whole, counted_index((table.schema.metadata or {}).get(b"pandas")))
     raise SimperfError(
         f"Cannot read a {type(source).__name__}: give a path, a Polars, pandas or Arrow table, a dict of arrays, "
         "or a list of paths, tables or dicts."
@@ -94,6 +96,7 @@ def _from_columns(columns: Mapping[Any, Any]) -> Table:
     check_names(map(str, columns), "The dict")
     if any(hasattr(values, "columns") for values in columns.values()):
         raise SimperfError("The dict holds tables: give a list of them, each with its name in a column.")
+    columns = _aligned(columns)
     lengths = {str(name): len(values) for name, values in columns.items() if _is_vector(values)}
     if not lengths:
         raise SimperfError("The dict holds no arrays: give a list or an array for each column.")
@@ -106,6 +109,16 @@ def _from_columns(columns: Mapping[Any, Any]) -> Table:
         for name, values in columns.items()
     }
     return Table(pl.LazyFrame(series), in_memory=True)
+
+
+def _aligned(columns: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """Put pandas Series that have one index, in different orders, in the order of the first."""
+    indexed = {name: values for name, values in columns.items() if hasattr(values, "reindex")}
+    first = next((values.index for values in indexed.values()), None)
+    if first is None or not first.is_unique:
+        return columns
+    alike = (name for name, own in indexed.items() if len(own) == len(first) and first.isin(own.index).all())
+    return {**columns, **{name: indexed[name].reindex(first) for name in alike}}
 
 
 def as_series(values: Any) -> pl.Series:
@@ -154,6 +167,33 @@ def from_pandas(frame: Any) -> Table:
         else:
             columns[str(name)] = _series(column)
     return Table(pl.LazyFrame(columns), orders=orders, in_memory=True)
+
+
+class CountedIndex(NamedTuple):
+    """A named RangeIndex, which pandas stores in Arrow's metadata and not as a column."""
+
+    name: str
+    values: range
+
+
+def counted_index(pandas_metadata: str | bytes | None) -> CountedIndex | None:
+    with suppress(KeyError, TypeError, ValueError):
+        (index,) = json.loads(pandas_metadata or "{}")["index_columns"]
+        if index["name"] is not None:
+            return CountedIndex(str(index["name"]), range(index["start"], index["stop"], index["step"]))
+    return None
+
+
+def with_counted_index(table: Table, index: CountedIndex | None) -> Table:
+    """Add the index as a column, unless it has another length, as when only some of pandas' rows were kept."""
+    if (
+        index is None
+        or index.name in table.columns
+        or table.frame.select(pl.len()).collect().item() != len(index.values)
+    ):
+        return table
+    values = pl.int_range(pl.len(), dtype=pl.Int64) * index.values.step + index.values.start
+    return replace(table, frame=table.frame.with_columns(values.alias(index.name)))
 
 
 def _categories(index: Any) -> pl.Series:

@@ -9,6 +9,7 @@ from typing import Any, TypedDict
 import polars as pl
 
 from simperf_polars.errors import SimperfError, argument, check_choice
+from simperf_polars.io.errors import check_names
 
 _OUTPUTS = ("estimate", "p_value", "lower", "upper")  # a table of results has at least one of these
 _PLACEHOLDER = re.compile(r"\{[^{}]+\}")
@@ -59,7 +60,12 @@ class ReadOptions:
         words = arguments.get("missing_values") or ()
         missing = (words,) if isinstance(words, str) else tuple(map(str, words))
         named = {role: names for role, given in (roles or {}).items() if (names := _column_names(given))}
-        return replace(ReadOptions(**arguments, keys=keys, roles=named), missing_values=missing)
+        names = arguments.get("names")
+        names = None if names is None else (names,) if isinstance(names, str) else tuple(names)
+        if names is not None and not (names and all(isinstance(name, str) and name for name in names)):
+            raise SimperfError(f"{argument('names')} must list a name for each column, not {list(names)!r}.")
+        check_names(names or (), argument("names"))
+        return replace(ReadOptions(**arguments, keys=keys, roles=named), missing_values=missing, names=names)
 
     def is_key(self, column: str) -> bool:
         return column.casefold() in (key.casefold() for key in self.keys)

@@ -12,7 +12,7 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.io import formats
 from simperf_polars.io.errors import FAILURES, damaged, first_line
 from simperf_polars.io.files import File
-from simperf_polars.io.folders import check_choosers, from_files
+from simperf_polars.io.folders import check_options, from_files
 from simperf_polars.io.folders.finding import find_files, watch
 from simperf_polars.io.labels import enum_orders, label_of
 from simperf_polars.io.memory import from_memory
@@ -29,7 +29,8 @@ def read(source: Any, **options: Unpack[ReadArguments]) -> pl.LazyFrame:
     pandas or Arrow table, a dict of arrays, or a list of dicts or of tables. `file_column` adds a column of each row's
     file. `sheet` chooses among a workbook's sheets, and `object` among those of an R, NumPy or MATLAB file, by a name
     or a path such as "out/results". `separator`, `decimal` and `encoding` override what is detected in a text file,
-    and `missing_values` lists more words that mean a missing number. `storage_options` go to Polars, for a URL.
+    and `missing_values` lists more words that mean a missing number. `names` names the columns of a table that has no
+    header. `storage_options` go to Polars, for a URL.
     """
     table = open_table(source, ReadOptions.of(options))
     for column, stray in table.strays.items():
@@ -42,7 +43,7 @@ def read(source: Any, **options: Unpack[ReadArguments]) -> pl.LazyFrame:
 def open_table(source: Any, options: ReadOptions, told: Collection[Note] = ()) -> Table:
     """Open a source, and warn of its notes, but for those that the user was `told` when it was opened before."""
     if (known := Table.recall(source)) is not None and not options.file_column:
-        check_choosers([], "a table that is already read", options)
+        check_options([], "a table that is already read", options)
         return _with_plain_keys(replace(known, absent={}, sampled=False), options)
     try:
         table = _open(source, options)
@@ -62,7 +63,7 @@ def _open(source: Any, options: ReadOptions) -> Table:
         return _with_plain_keys(
             replace(from_files(files, options).with_notes(*notes), has_changed=has_changed), options
         )
-    check_choosers([], "a table in memory", options)
+    check_options([], "a table in memory", options)
     table = from_memory(source, options)
     return table if isinstance(source, pl.DataFrame | pl.LazyFrame) else _with_plain_keys(table, options)
 

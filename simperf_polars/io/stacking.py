@@ -1,5 +1,6 @@
 """How the tables of several files become one."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,12 +19,12 @@ T = TypeVar("T")
 def common_spellings(headers: Sequence[Sequence[str]]) -> list[dict[str, str]]:
     """For each file, a renaming to the first spelling of each name, where files differ in letter case."""
     first: dict[str, str] = {}
-    renamings = []
-    for header in headers:
-        folded = [name.casefold() for name in header]
-        plain = [name for name in header if folded.count(name.casefold()) == 1]
-        renamings.append({name: first.setdefault(name.casefold(), name) for name in plain})
-    return renamings
+    # Where one file has both n and N, they are two columns in every file.
+    twins = {name for header in headers for name, count in Counter(map(str.casefold, header)).items() if count > 1}
+    return [
+        {name: first.setdefault(name.casefold(), name) for name in header if name.casefold() not in twins}
+        for header in headers
+    ]
 
 
 def absences(headers: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
@@ -114,6 +115,8 @@ def _reconcile(
         if texts or has_vectors:
             label = label_of(cells, dtype)
             frames[i] = frames[i].with_columns(label.replace(spellings) if spellings and i not in texts else label)
+        elif dtype == pl.Time and has_numbers:  # the others hold times past 24 hours, as seconds
+            frames[i] = frames[i].with_columns(cells.to_physical() / 1e9)
         elif dtype == pl.Float32 and options.is_key(column):  # so that 0.1 in both widths is one key
             frames[i] = frames[i].with_columns(cells.cast(pl.String).cast(pl.Float64))
     if texts and len(texts) < len(dtypes) and not has_vectors:

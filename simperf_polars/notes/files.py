@@ -65,6 +65,14 @@ def hidden_files(*, paths: Sequence[str]) -> str:
 
 
 @note
+def files_of_a_logged_table(*, folder: str, format: str) -> str:
+    return (
+        f"These files belong to {folder}, a table in the {format} format. Its log is not read, so rows that were "
+        "overwritten or deleted may count. Open the whole table instead."
+    )
+
+
+@note
 def unread_csv_files(*, folder: str, cause: str) -> str:
     return f"The CSV files in {folder} are passed over. {cause}"
 
@@ -148,6 +156,45 @@ def labelled_results(*, column: str, labels: Sequence[str]) -> str:
 @file_note
 def perhaps_merged_cells(*, file: str, columns: Sequence[str]) -> str:
     return f"{file} has empty cells in {listing(columns)}. If they are merged, save it as .xlsx, where they are filled."
+
+
+@file_note
+def uncalculated_formulas(*, file: str, column: str, count: int) -> str:
+    return (
+        f"In {file}, column {column!r} has {counted(count, 'formula')} with no stored result, read as missing. "
+        "Open the workbook in Excel or LibreOffice and save it, which calculates them."
+    )
+
+
+@file_note
+def totals_row(*, file: str, row: int, sign: str) -> str:
+    return f"Row {row:,} of {file} is read as a replication, but {sign}. If it is a row of totals, delete it."
+
+
+@file_note
+def units_row(*, file: str, row: int, texts: Sequence[str]) -> str:
+    return (
+        f"Row {row:,} of {file} is read as a replication, but it has only text ({listing(texts, 3)}). "
+        "If it gives units or is a part of the header, delete it."
+    )
+
+
+@file_note
+def numbers_as_header(*, file: str, names: Sequence[str]) -> str:
+    return (
+        f"The first row of {file} is read as its header, though it has numbers ({listing(names, 4)}). "
+        f"If it is data, name the columns with {argument('names')}."
+    )
+
+
+@file_note
+def replaced_header(*, file: str, names: Sequence[str]) -> str:
+    return f"{file} has a header ({listing(names, 4)}), which {argument('names')} replaces."
+
+
+@note
+def look_alike_labels(*, column: str, labels: Sequence[str]) -> str:
+    return f"Column {column!r} has the levels {listing(labels)}, which differ only in spaces, and are kept apart."
 
 
 # Lists and arrays

@@ -1,4 +1,4 @@
-"""A source file by file: each file's rows, and whether any has changed."""
+"""A source file by file: the rows of each, whether any has changed, and which a filter needs."""
 
 import os
 
@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+import simperf_polars as sp
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import open_table
 
@@ -60,3 +61,29 @@ def test_a_change_to_the_files_is_noticed(tmp_path, source, change):
     assert not table.has_changed()
     change(tmp_path)
     assert table.has_changed()
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+@pytest.mark.parametrize("is_stored", [False, True])
+@pytest.mark.parametrize("condition", [(pl.col("night") > 1) & (pl.col("est") < 9), "night IN (2, 3) AND est < 9"])
+def test_a_filter_leaves_other_partitions_unopened(tmp_path, suffix, is_stored, condition):
+    for night in (1, 2, 3):
+        stored = {"night": [night] * 2} if is_stored else {}
+        write(tmp_path / f"night={night}/0.{suffix}", est=[night + 0.5, 10], **stored)
+    (tmp_path / f"night=1/0.{suffix}").write_text('est\n{"est": 1,2,damaged\n')
+    summary = sp.summarize(tmp_path, estimate="est", filter=condition, measures="mean")
+    assert summary.frame.select("value", "nsim").row(0) == (3, 2)
+
+
+@pytest.mark.parametrize(
+    ("condition", "expected"),
+    [
+        ((pl.col("n") > 1) & (pl.col("est") > pl.col("est").mean()), 5.5),  # the mean of every partition
+        (pl.col("rho") > 0.3, 3),  # the stored value, and not its folder's
+        ((pl.col("n") > 2) | (pl.col("est") < 1), 3),
+    ],
+)
+def test_leaving_partitions_unopened_never_changes_the_rows(tmp_path, condition, expected):
+    for n, rho, est in ((1, 0.33, 0.0), (2, 0.2, 5.0), (3, 0.5, 6.0)):
+        write(tmp_path / f"n={n}/rho={rho:.1f}/0.parquet", est=[est], rho=[rho])
+    assert sp.summarize(tmp_path, estimate="est", filter=condition, measures="mean").frame["value"].item() == expected

@@ -58,6 +58,23 @@ def test_a_study_folder_opens_by_url(upload, tmp_path):
         sp.summarize(url, estimate="est", storage_options=options)
 
 
+def test_a_cut_last_number_in_a_bucket(upload, tmp_path):
+    (tmp_path / "job1.csv").write_text("rep,est\n1,0.512\n2,0.634\n")
+    (tmp_path / "job2.csv").write_text("rep,est\n3,0.512\n4,0.6")
+    url, options = upload()
+    with pytest.warns(sp.SimperfWarning, match="job2.csv looks cut off"):
+        sp.read(url, storage_options=options)
+
+
+def test_a_delta_table_in_a_bucket_is_refused_by_name(upload, tmp_path):
+    pl.DataFrame({"est": [1.0]}).write_parquet(tmp_path / "part-0.parquet")
+    (tmp_path / "_delta_log").mkdir()
+    (tmp_path / "_delta_log" / "0.json").write_text("{}")
+    url, options = upload()
+    with pytest.raises(sp.SimperfError, match="in the Delta format"):
+        sp.read(url, storage_options=options)
+
+
 def test_a_bucket_with_two_formats(upload, tmp_path):
     (tmp_path / "job1.csv").write_text("est\n1\n3\n")
     sp.summarize(tmp_path, estimate="est", measures="mean").write(tmp_path / "summary.parquet")

@@ -1,8 +1,9 @@
 """From files to one table: those that hold results, with the keys in their folders' names and their own names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain, compress
 from pathlib import Path
 
 import polars as pl
@@ -11,9 +12,10 @@ from simperf_polars.errors import SimperfError, argument
 from simperf_polars.io import formats, labels
 from simperf_polars.io.cells import Cells
 from simperf_polars.io.column_types import interpret
-from simperf_polars.io.files import MANIFEST, File
+from simperf_polars.io.errors import FAILURES
+from simperf_polars.io.files import DELTA_LOG, MANIFEST, File
 from simperf_polars.io.folders.copies import notes_on_copies
-from simperf_polars.io.folders.keys import folder_keys, relative_names
+from simperf_polars.io.folders.keys import excluded_by, folder_keys, relative_names
 from simperf_polars.io.folders.selection import results_among
 from simperf_polars.io.formats.batch import Batch
 from simperf_polars.io.options import ReadOptions
@@ -23,25 +25,59 @@ from simperf_polars.io.table import FileRows, Table
 _RANK = "\0rank"
 
 
-def check_choosers(files: Sequence[File], source: object, options: ReadOptions) -> None:
-    for chooser in ("sheet", "object"):
-        if getattr(options, chooser) is not None and not any(
-            format and format.chooser == chooser
-            for file in files
-            for format in (formats.format_of(file), None if file.is_remote else formats.by_content(file))
-        ):
-            raise SimperfError(f"{argument(chooser)} was given, but {source} has no {chooser}s.")
+def check_options(files: Sequence[File], source: object, options: ReadOptions) -> None:
+    """Refuse an option that none of the files has a use for, since it would be ignored."""
+
+    def any_format(fits: Callable[[formats.Format], bool]) -> bool:
+        by_content = (formats.by_content(file) for file in files if not file.is_remote)
+        return any(format and fits(format) for format in chain(map(formats.format_of, files), by_content))
+
+    if options.sheet is not None and not any_format(lambda format: format.chooser == "sheet"):
+        raise SimperfError(f"{argument('sheet')} was given, but {source} has no sheets.")
+    if options.object is not None and not any_format(lambda format: format.chooser == "object"):
+        raise SimperfError(f"{argument('object')} was given, but {source} has no objects.")
+    if options.names and not any_format(lambda format: format.takes_names):
+        raise SimperfError(f"{argument('names')} was given, but {source} names its own columns.")
 
 
 def from_files(found: Sequence[File], options: ReadOptions) -> Table:
-    batches, notes = results_among(found, options)
+    """One table, without opening the files whose folders' keys fail the filter."""
+    if options.filter is not None:
+        excluded, keys = excluded_by(options.filter, [file.location for file in found])
+        is_kept = ~pl.Series(excluded)
+        if any(excluded) and any(key.filter(is_kept).count() for key in keys):
+            table, stored = _from_files(found, set(compress(found, excluded)), options)
+            may_be_rounded = any(key.name in stored and key.dtype.is_float() for key in keys)
+            if not may_be_rounded and _filters_alike(table, options.filter, [key.filter(is_kept) for key in keys]):
+                return table
+    return _from_files(found, (), options)[0]
+
+
+def _filters_alike(table: Table, condition: pl.Expr, keys: Sequence[pl.Series]) -> bool:
+    """Whether the filter gives what it would with every file.
+
+    It must look at one row at a time. And where the files store a key, it must be their folder's.
+    """
+    try:
+        schema = table.frame.collect_schema()
+        first = table.frame.select(pl.selectors.by_name([key.name for key in keys])).head(1).collect()
+        is_row_wise = condition.meta.is_row_separable(schema=schema)
+    except FAILURES:
+        return False
+    return is_row_wise and all(set(first[key.name]) <= set(key) for key in keys)
+
+
+def _from_files(found: Sequence[File], unopened: Collection[File], options: ReadOptions) -> tuple[Table, set[str]]:
+    """Give the table, and the columns that its files store."""
+    batches, notes = results_among([file for file in found if file not in unopened], options)
     chosen = {file for batch in batches for file in batch.files}
     files = [file for file in found if file in chosen]
-    check_choosers(files, files[0], options)
-    table = _joined(batches, files, options)
+    check_options(files, files[0], options)
+    # The unopened files still have their say in the keys' types and the files' names, and are never overwritten.
+    table = _joined(batches, [file for file in found if file in chosen or file in unopened], options)
     if options.knows_outputs and not any(file.is_remote or file.name == MANIFEST for file in files):
         notes += notes_on_copies(table, files, partial(_alone, options=options), options)
-    return table.with_notes(*notes)
+    return table.with_notes(*notes), {column for batch in batches for column in batch.columns}
 
 
 def _alone(file: File, options: ReadOptions) -> Table:
@@ -57,7 +93,9 @@ def _joined(batches: Sequence[Batch], files: Sequence[File], options: ReadOption
     table = stack(labels.applied(tables, options), options)
     on_disk = (file.location for file in files if file.is_on_disk)
     paths = [*table.paths, *(Path(at) for at in on_disk if not at.endswith(MANIFEST))]
-    if len(files) == 1 and files[0].is_on_disk and files[0].name != MANIFEST:
+    if any(file.name == DELTA_LOG for file in files):  # a folder, whose own time does not show every change
+        table = replace(table, split=None)
+    elif len(files) == 1 and files[0].is_on_disk and files[0].name != MANIFEST:
         table = replace(table, split=partial(list, [FileRows(paths[0], table.frame)]))
     return replace(table, paths=paths, codes={**places.codes(batches), **table.codes})
 

@@ -9,14 +9,15 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.files import MANIFEST, File, blocks_of, is_part, is_url, within_limit
+from simperf_polars.io.files import DELTA_LOG, MANIFEST, File, blocks_of, is_part, is_url, within_limit
 from simperf_polars.io.folders import remote
 from simperf_polars.io.folders.keys import is_hidden
+from simperf_polars.io.formats import table_logs
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.notes import Note
 from simperf_polars.notes import files as file_notes
 
-_BOOKKEEPING = ("_temporary", "_delta_log", "__MACOSX", "__pycache__")  # other programs' own folders
+_BOOKKEEPING = ("_temporary", "__MACOSX", "__pycache__")  # other programs' own folders
 Identified = tuple[object, File]  # a file, after what is the same for every name of it
 
 
@@ -85,8 +86,17 @@ def _expand(source: str) -> Iterator[Identified | Note]:
         if matched := [path] if os.path.exists(path) else _matches(path):  # noqa: PTH110 - it never raises
             for match in matched:
                 yield from _at(match)
+            yield from _logs_above(matched)
             return
     raise SimperfError(f"No file matches {source}." if glob.has_magic(source) else f"There is no file {source}.")
+
+
+def _logs_above(paths: Sequence[str]) -> Iterator[Note]:
+    """Note a table with a log of which these files or folders are a part."""
+    parents = {os.path.dirname(path) for path in paths}  # noqa: PTH120 - far quicker
+    for folder in sorted({above for parent in parents for above in Path(parent, "_").resolve().parents}):
+        if log := table_logs.log_in(str(folder)):
+            yield file_notes.files_of_a_logged_table(folder=str(folder), format=log)
 
 
 def _matches(pattern: str) -> list[str]:
@@ -137,6 +147,11 @@ def _in_folder(path: str, top: str, passed_over: list[str]) -> Iterator[Identifi
         entries = sorted(found, key=lambda entry: entry.name)
     if study := [entry for entry in entries if entry.name == MANIFEST]:  # what else is saved there is no replication
         yield _identified(study[0].path, study[0].stat(), None)
+        return
+    if log := table_logs.log_in(path, {entry.name for entry in entries}):
+        if log != "Delta":
+            raise table_logs.refusal(path, log)
+        yield _identified(f"{path}/{DELTA_LOG}", Path(path, DELTA_LOG).stat(), None)
         return
     for entry in entries:
         if is_hidden(entry.name):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from urllib.parse import unquote
 
@@ -35,6 +36,28 @@ def folder_keys(locations: Sequence[str]) -> list[pl.Series]:
     of_folder = cache(lambda folder: dict(keys_in(folder)))
     rows = [of_folder(location.rpartition("/")[0]) for location in locations]
     return [typed([row.get(key) for row in rows]).alias(key) for key in dict.fromkeys(k for row in rows for k in row)]
+
+
+def excluded_by(condition: pl.Expr, locations: Sequence[str]) -> tuple[list[bool], list[pl.Series]]:
+    """Tell for each file whether the keys of its folders fail a condition, and give the keys that decided it."""
+    keys = pl.DataFrame(folder_keys(locations))
+    excluded, decisive = pl.repeat(False, len(locations), eager=True), {}
+    for clause in _clauses(condition):
+        if (names := clause.meta.root_names()) and set(names) <= set(keys.columns):
+            own = [keys[name] for name in names]
+            has_keys = pl.all_horizontal(pl.selectors.by_name(*dict.fromkeys(names)).is_not_null())
+            with suppress(pl.exceptions.PolarsError):  # the caller's own filter will say what is wrong
+                excluded |= keys.select((~clause & has_keys).fill_null(False)).to_series()
+                decisive |= {key.name: key for key in own}
+    return excluded.to_list(), list(decisive.values())
+
+
+def _clauses(condition: pl.Expr) -> list[pl.Expr]:
+    """Split a & b into a and b."""
+    inputs = condition.meta.pop()[::-1]
+    if len(inputs) == 2 and (inputs[0] & inputs[1]).meta.eq(condition):
+        return [clause for part in inputs for clause in _clauses(part)]
+    return [condition]
 
 
 def typed(texts: Sequence[str | None]) -> pl.Series:

@@ -1,6 +1,7 @@
 """Files behind a URL. Polars reaches the object stores, so its scanners also do the listing and the fetching."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.io import formats
 from simperf_polars.io.files import MANIFEST, File, check_whole, is_part
 from simperf_polars.io.folders.keys import is_hidden
+from simperf_polars.io.formats import table_logs
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.notes import Note
 from simperf_polars.notes import files as file_notes
@@ -24,9 +26,18 @@ def expand(url: str, options: ReadOptions) -> tuple[list[File], list[Note]]:
     storage = dict(options.storage_options) if options.storage_options else None
     is_web = url.startswith(("http://", "https://"))  # where nothing can be listed
     if formats.by_name(File(url)) is None and not is_web and "*" not in url:
+        _refuse_logged_table(url.rstrip("/"), storage)
         files, notes = _in_folder(url.rstrip("/") + "/", storage)
         return _with_studies(files or _matching(url, storage)), notes
     return _with_studies(_matching(url, storage, is_single=is_web or not set(url) & set("*?["))), []
+
+
+def _refuse_logged_table(folder: str, storage: Any) -> None:
+    """Each format takes a request of its own, so only the common ones are looked for."""
+    for format in ("Delta", "Iceberg", "Hudi"):
+        with suppress(*_FAILURES):
+            if pl.scan_lines(f"{folder}/{table_logs.LOGS[format]}", storage_options=storage).head(1).collect().height:
+                raise table_logs.refusal(folder, format)
 
 
 def _in_folder(folder: str, storage: Any) -> tuple[list[File], list[Note]]:
@@ -83,8 +94,8 @@ def _listed(url: str, storage: Any) -> list[File]:
 
 
 def _downloaded(url: str, storage: Any) -> list[File]:
-    """Text in UTF-8, which is all that Polars' scanner of lines takes."""
-    lines = pl.scan_lines(url, name="line", storage_options=storage, include_file_paths=_ADDRESS)
+    """Fetch text in UTF-8, which is all that Polars' scanners take."""
+    lines = pl.scan_lines(url, name="line", storage_options=storage)
     try:
         size = lines.select(pl.col("line").str.len_bytes().cast(pl.Int64).sum()).collect(engine="streaming").item()
     except pl.exceptions.ComputeError as error:
@@ -92,7 +103,17 @@ def _downloaded(url: str, storage: Any) -> list[File]:
             raise
         raise SimperfError(f"{url} has text that is not UTF-8, which is not read from a URL: download it.") from error
     check_whole(url, size)
-    texts = lines.group_by(_ADDRESS).agg(pl.col("line").str.join("\n") + "\n").sort(_ADDRESS).collect()
+    # With marks that no text has, each file is one cell, and keeps the line break that shows its last line to be whole.
+    marks: dict[str, Any] = {"separator": "\x1e", "eol_char": "\x1d", "quote_char": None, "has_header": False}
+    cells = pl.scan_csv(
+        url,
+        **marks,
+        schema={"text": pl.String},
+        raise_if_empty=False,
+        storage_options=storage,
+        include_file_paths=_ADDRESS,
+    )
+    texts = cells.group_by(_ADDRESS).agg(pl.col("text").str.join("\x1d")).sort(_ADDRESS).collect()
     return [File(address, len(text), text.encode()) for address, text in texts.iter_rows()]
 
 

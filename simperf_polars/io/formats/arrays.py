@@ -8,7 +8,7 @@ import warnings
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import IO, Any
 
@@ -22,6 +22,7 @@ from simperf_polars.io.files import File, check_whole
 from simperf_polars.io.formats.batch import one_by_one
 from simperf_polars.io.memory import as_series
 from simperf_polars.io.options import ReadOptions
+from simperf_polars.io.stacking import stack
 from simperf_polars.io.table import Table, free_name
 from simperf_polars.notes import files as file_notes
 
@@ -75,7 +76,25 @@ def table_in(variables: Group, file: File, program: str, options: ReadOptions) -
         raise NoTable(f"{file} is a {program} file with no arrays of numbers.{closed}")
     if len(fitting) > 1 and "" not in fitting:
         raise SimperfError(f"{file} has the tables {listing(fitting)}: choose one with {argument('object')}.")
-    return replace(_table({**settings, **arrays[fitting[0]]}, file, options), name=str(file))
+    chosen = _named(arrays[fitting[0]], file, options.names) if options.names else arrays[fitting[0]]
+    table = replace(_table({**settings, **chosen}, file, options), name=str(file))
+    if rivals := [path for path in fitting[1:] if any(map(options.is_output, arrays[path]))]:
+        return table.with_notes(file_notes.rival_tables(file=str(file), chosen="the top level", others=rivals))
+    return table
+
+
+def _named(arrays: Group, file: File, names: Sequence[str]) -> Group:
+    """Give the columns of a lone matrix their names. A vector is one column, or else one row."""
+    large = [name for name, array in arrays.items() if array.size > 1]
+    matrix = arrays[large[0]] if len(large) == 1 else None
+    if matrix is not None and matrix.ndim == 1:
+        matrix = matrix[:, None] if len(names) == 1 else matrix[None, :]
+    if matrix is None or matrix.shape[1:] != (len(names),):
+        shapes = listing(f"{name}: {array.shape}" for name, array in arrays.items())
+        raise SimperfError(f"{argument('names')} needs one matrix of {len(names)} columns, but {file} has {shapes}.")
+    return {name: array for name, array in arrays.items() if name not in large} | dict(
+        zip(names, matrix.T, strict=True)
+    )
 
 
 def _groups(group: Group, path: str) -> Iterator[tuple[str, Group]]:
@@ -132,24 +151,37 @@ def read_numpy(file: File, options: ReadOptions) -> Table:
             check_whole(file, sum(member.file_size for member in archive.infolist()))
             members = [name for name in archive.namelist() if name.endswith(".npy")]
             check_names((name.removesuffix(".npy") for name in members), file)
-            variables = {name.removesuffix(".npy"): _array(archive.open(name), file) for name in members}
+            saved = [{name.removesuffix(".npy"): _array(archive.open(name), file) for name in members}]
         else:
-            variables = {"value": _array(io.BytesIO(content), file)}
+            stream, saved = io.BytesIO(content), []
+            while not saved or content.startswith(format.MAGIC_PREFIX, stream.tell()):
+                saved.append({"value": _array(stream, file)})
     except SimperfError:
         raise
     except _FAULTS as error:
         raise damaged(file, "NumPy", error) from error
-    return table_in(variables, file, "NumPy", options)
+    tables = [table_in(variables, file, "NumPy", options) for variables in saved]
+    if len(tables) == 1:
+        return tables[0]
+    position = free_name("position", tables[0].columns)
+    numbered = [
+        replace(t, frame=t.frame.with_columns(pl.lit(i, pl.Int64).alias(position))) for i, t in enumerate(tables, 1)
+    ]
+    table = stack(numbered, options)
+    if options.names or options.uses(position) or all(isinstance(variables["value"], Mapping) for variables in saved):
+        return table
+    return table.with_notes(file_notes.appended_arrays(file=str(file), count=len(tables)))
 
 
 def _array(stream: IO[bytes], file: File) -> Any:
     """A structured array is a group of its fields."""
+    start = stream.tell()
     header = format.read_array_header_1_0 if format.read_magic(stream) == (1, 0) else format.read_array_header_2_0
     shape, _, dtype = header(stream)
     if dtype.hasobject:
         return Closed("an array of pickled objects, which could run code: save it as numbers or with dtype=str")
     check_whole(file, math.prod(shape) * max(dtype.itemsize, 1))
-    stream.seek(0)
+    stream.seek(start)
     array = format.read_array(stream, allow_pickle=False)
     return {name: array[name] for name in array.dtype.names} if array.dtype.names else array
 

@@ -16,6 +16,7 @@ from simperf_polars.io.files import File
 from simperf_polars.io.folders.keys import keys_in
 from simperf_polars.io.formats.batch import Batch, Unread, one_by_one
 from simperf_polars.io.labels import dictionary_orders
+from simperf_polars.io.memory import CountedIndex, counted_index, with_counted_index
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import FileRows, Table
 
@@ -42,12 +43,34 @@ class _Kind:
                 schema = self._scan(members[:1]).collect_schema()
                 if self is ARROW and not members[0].is_remote:
                     _check_arrow_names(members[0], members[0].address, is_stream=False)
+                index = self._index(members[0])
             except SimperfError as error:
                 yield from (Unread(file, error) for file in members)
             except FAILURES as error:
                 yield from (Unread(file, self._why(file, error)) for file in members)
             else:
-                yield Batch(members, schema.names(), partial(self._table, members, schema))
+                if index is None:
+                    yield Batch(members, schema.names(), partial(self._table, members, schema))
+                else:
+                    yield from (Batch.of(file, self._with_index(file, schema)) for file in members)
+
+    def _with_index(self, file: File, schema: pl.Schema) -> Table:
+        return with_counted_index(self._table([file], schema, []), self._index(file))
+
+    def _index(self, file: File, content: bytes | None = None) -> CountedIndex | None:
+        if self is PARQUET:  # which Polars reads, so that Arrow need not be loaded
+            metadata = pl.read_parquet_metadata(content or _address(file), storage_options=file.storage)
+            return counted_index(metadata.get("pandas"))
+        if file.is_remote:
+            return None
+        import pyarrow as pa
+
+        with suppress(pa.ArrowException, OSError), pa.ipc.open_file(content or file.address) as reader:
+            return counted_index((reader.schema.metadata or {}).get(b"pandas"))
+        return None
+
+    def _with_index(self, file: File, schema: pl.Schema) -> Table:
+        return with_counted_index(self._table([file], schema, []), self._index(file))
 
     def _can_scan(self, file: File) -> bool:
         if file.is_remote or file.address.endswith(".parquet"):  # the usual case spares opening thousands of files
@@ -73,7 +96,9 @@ class _Kind:
         try:
             if file.is_remote:
                 return repr(self._scan([file]).collect_schema()), repr(file.storage)
-            return self._arrow_schema(file).remove_metadata().serialize().to_pybytes()
+            schema = self._arrow_schema(file)
+            has_index = counted_index((schema.metadata or {}).get(b"pandas")) is not None
+            return schema.remove_metadata().serialize().to_pybytes(), has_index
         except (*FAILURES, pa.ArrowException):
             return file  # on its own, it fails with Polars' words
 
@@ -151,7 +176,8 @@ class _Kind:
             raise SimperfError(f"{file} has more than one column of one name: {first_line(error)}") from error
         except FAILURES as error:
             raise damaged(file, self.name, error) from error
-        return Table(frame.lazy(), str(file), in_memory=True)
+        table = Table(frame.lazy(), str(file), in_memory=True)
+        return table if is_stream else with_counted_index(table, self._index(file, content))
 
 
 PARQUET, ARROW = _Kind("parquet", b"PAR1", pl.scan_parquet), _Kind("Arrow", b"ARROW1", pl.scan_ipc)

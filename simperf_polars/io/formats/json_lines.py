@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError
-from simperf_polars.io.cells import Cells, tidy
+from simperf_polars.errors import SimperfError, argument
+from simperf_polars.io.cells import Cells, check_width, tidy
 from simperf_polars.io.errors import Empty, check_names
 from simperf_polars.io.files import File, decode
 from simperf_polars.io.formats.batch import Batch, Unread
@@ -54,14 +54,27 @@ def _parse(file: File, options: ReadOptions, *, is_job: bool) -> _Parsed:
         notes.append(file_notes.cut_line(file=name, line=last[-60:]))
         text = before
     rows, records = _records(text, name, options)
+    if options.names:
+        records = [
+            _named(record, f"{name}, row {row}", options.names) for row, record in zip(rows, records, strict=True)
+        ]
     for row, record in zip(rows, records, strict=True):
         if not isinstance(record, dict):
-            raise SimperfError(f'{name}, row {row}: each record must be an object, such as {{"est": 0.5}}.')
+            cure = f"For arrays, give {argument('names')}."
+            raise SimperfError(f'{name}, row {row}: each record must be an object, such as {{"est": 0.5}}. {cure}')
     records = [_with_inner(record, options) for record in records]
     if not (keys := dict.fromkeys(key for record in records for key in record)):
         raise Empty(f"{name} is empty.")
     check_names((key.strip() for key in keys), name)
     return _Parsed(file, rows, {key.strip(): [_text(record.get(key)) for record in records] for key in keys}, notes)
+
+
+def _named(record: Any, place: str, names: Sequence[str]) -> dict[str, Any]:
+    if isinstance(record, dict):
+        raise SimperfError(f"{argument('names')} was given, but {place} names its own columns.")
+    cells = record if isinstance(record, list) else [record]
+    check_width(len(cells), place, names)
+    return dict(zip(names, cells, strict=True))
 
 
 def _cells(members: Sequence[_Parsed], quoted: frozenset[str]) -> Cells:
@@ -79,6 +92,8 @@ def _records(text: str, name: str, options: ReadOptions) -> tuple[list[int], lis
     decoder = json.JSONDecoder(object_pairs_hook=partial(_object, name), **literal)
     lines = [(number, line) for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip()]
     is_document = text.lstrip().startswith("[") or len(lines) == 1 or (lines and not lines[0][1].rstrip().endswith("}"))
+    if options.names and len(lines) > 1 and lines[0][1].rstrip().endswith("]"):  # an array on each line
+        is_document = text.lstrip().startswith("[[")
     parsed = []
     for number, line in [(1, text)] if is_document else lines:
         try:

@@ -1,6 +1,7 @@
 """The files of Stata, SAS and SPSS."""
 
 import io
+import re
 import warnings
 
 import polars as pl
@@ -45,11 +46,15 @@ def _read(file: File, content: bytes, program: str, function: str, options: Read
     read = getattr(pyreadstat, function)
     encoding = {"encoding": options.encoding} if options.encoding and function != "read_por" else {}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of a repeated name, which is refused below
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
             _, meta = read(io.BytesIO(content), metadataonly=True, output_format="dict", **encoding)
             check_whole(file, 8 * (meta.number_rows or 0) * meta.number_columns)
             stored, meta = read(io.BytesIO(content), output_format="polars", **encoding)
+            if times := stored.select(pl.col(pl.Time)).columns:
+                plain = {"usecols": times, "disable_datetime_conversion": True, "output_format": "polars"}
+                seconds = read(io.BytesIO(content), **plain, **encoding)[0] / (1000 if program == "Stata" else 1)
+                stored = stored.with_columns(own for own in seconds if _is_duration(own, options))
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError) as error:
         if isinstance(error, UnicodeError) or "encoding" in str(error) or "character set" in str(error):
             raise SimperfError(
@@ -58,9 +63,15 @@ def _read(file: File, content: bytes, program: str, function: str, options: Read
         if "not supported" in str(error) or "Unsupported" in str(error) or isinstance(error, OverflowError):
             raise SimperfError(f"{file} cannot be read as a {program} file: {error}.") from error
         raise damaged(file, program, error) from error
-    check_names((str(name).partition("_duplicated")[0] for name in stored.columns), file)
+    repeated = (re.search(r"column '(.*)' is duplicated", str(warning.message)) for warning in said)
+    check_names([*stored.columns, *(match[1] for match in repeated if match)], file)
     # Widened to Float64, a stored 0.1 would be the key 0.10000000149.
     singles = [name for name, kind in meta.readstat_variable_types.items() if kind == "float"]
     frame: pl.DataFrame = stored.cast({name: pl.Float32 for name in singles if stored.schema[name].is_float()})
     frame = frame.with_columns(pl.col(pl.String).replace("", None))
     return Table(frame.lazy(), str(file), value_labels=meta.variable_value_labels, in_memory=True)
+
+
+def _is_duration(seconds: pl.Series, options: ReadOptions) -> bool:
+    """Whether a column in a time's format must stay seconds. As a time of day, 25:00 would be 01:00."""
+    return options.is_number(seconds.name) or not seconds.is_between(0, 86_400, closed="left").all()

@@ -14,7 +14,7 @@ from simperf_polars.io.errors import Empty
 from simperf_polars.io.files import File, check_whole, decode
 from simperf_polars.io.formats.batch import Batch, Unread
 from simperf_polars.io.formats.text import large, splitting
-from simperf_polars.io.formats.text.dialect import Dialect, sniff
+from simperf_polars.io.formats.text.dialect import Dialect, sniff, with_doubled_quotes
 from simperf_polars.io.formats.text.splitting import Siblings, checked_ending
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.notes import Note
@@ -40,6 +40,7 @@ def read(files: Sequence[File], options: ReadOptions) -> Iterator[Batch | Unread
         except SimperfError as error:
             yield Unread(file, error)
             continue
+        text = with_doubled_quotes(text, options.separator)
         if len(text) > file.size:  # packed files add up too
             check_whole("This set of files", size := size + len(text))
         by_first_line.setdefault(text[: text.find("\n", 0, 10_000) + 1], []).append(_Text(file, text, notes))

@@ -5,14 +5,16 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.io.cells import HEAD_ROWS, NUMBER, find_header, is_data
 from simperf_polars.io.options import ReadOptions
+from simperf_polars.notes import Note
 
 _SEPARATORS = "\t;,| "  # the first wins a tie
+_QUOTED = r'(?:[^"]++|"")*+', r'(?:[^"\\]++|\\"|\\)*'  # what stands between quotes, in CSV and from write.table
 _NO_SEPARATOR = "\x1f"
 Record = tuple[int, list[str]]  # the line on which a row ends, and its cells
 MARK = re.compile(r"[#%](?![A-Z/0]+[!?]|N/A)[#%]*\s*")  # but not a spreadsheet's #N/A or #DIV/0!
@@ -26,13 +28,42 @@ class Dialect:
     quoted: frozenset[int] = frozenset()  # the fields that are marked as text
     quotes_numbers: bool = False  # whether every field is quoted, so that the quotes say little
     starts_with_number: bool = False  # whether each row does, so that one starting with "# " is a comment
+    notes: Sequence[Note] = field(default=(), compare=False)
+
+
+def with_doubled_quotes(text: str, separator: str | None) -> str:
+    """Rewrite the \\" of R's write.table as CSV's "", if the quotes pair up better that way."""
+    if '\\"' not in text:
+        return text
+    ends = re.escape(_SEPARATORS + (separator or "")) + r"\r\n"
+    doubled, escaped = (re.compile(rf'(?<![^{ends}])"({inner})"(?![^{ends}])') for inner in _QUOTED)
+    if escaped.sub("", text).count('"') >= doubled.sub("", text).count('"'):
+        return text
+    return escaped.sub(lambda field: '"' + field[1].replace('\\"', '""') + '"', text)
 
 
 def sniff(text: str, name: str, options: ReadOptions) -> Dialect:
     head = text[: 1 << 20]
     lines = list(islice(io.StringIO(head, newline=None), 10 * HEAD_ROWS))
-    dialect = _beside_comments(lines, name, options) or _plain(head, name, options.separator)
+    if options.names:
+        dialect = _with_names(lines, name, options.names, options.separator)
+    else:
+        dialect = _beside_comments(lines, name, options) or _plain(head, name, options.separator)
     return _with_quotes(dialect, lines[dialect.header_line :][:HEAD_ROWS])
+
+
+def _with_names(lines: Sequence[str], name: str, names: Sequence[str], separator: str | None) -> Dialect:
+    bare = "".join("\n" if re.match(r"[#%]+\s", line) else line for line in lines)
+    mark, found = _best_separator(
+        bare, name, separator or (_NO_SEPARATOR if len(names) == 1 and "." not in bare else None)
+    )
+    width = _usual_width(found)
+    rows = [(line, [cell.strip() for cell in row]) for line, row in found if len(row) == width]
+    if width == len(names) + 1 and not any(row[-1] for _, row in rows):  # each line ends in a separator
+        names = [*names, ""]
+    header = find_header([row for _, row in rows], name, names)
+    # A line of another width is left to be refused with its number, unless it stands above a header.
+    return Dialect(mark, tuple(names), rows[header.row][0] if header.row >= 0 else 0, notes=header.notes)
 
 
 def _beside_comments(lines: Sequence[str], name: str, options: ReadOptions) -> Dialect | None:
@@ -85,8 +116,8 @@ def _plain(head: str, name: str, separator: str | None) -> Dialect:
         else:
             raise SimperfError(f"{name}: the header has {width - 1} names but the rows have {width} fields.")
     aligned = [row[:width] if len(row) >= width and not any(row[width:]) else [] for row in rows]
-    at = find_header(aligned, name)
-    return Dialect(mark, tuple(aligned[at]), found[at][0])
+    header = find_header(aligned, name, None)
+    return Dialect(mark, tuple(header.names), found[header.row][0], notes=header.notes)
 
 
 def _are_row_names(labels: Sequence[str]) -> bool:
@@ -99,8 +130,8 @@ def _are_row_names(labels: Sequence[str]) -> bool:
 
 def _with_quotes(dialect: Dialect, lines: Sequence[str]) -> Dialect:
     mark = " \t" if dialect.separator == " " else re.escape(dialect.separator)
-    field = re.compile(rf' *("(?:[^"]|"")*"|[^{mark}]*)[{mark}]')
-    rows = [field.findall(line.strip(" \r\n") + dialect.separator) for line in lines]
+    cells = re.compile(rf' *("(?:[^"]|"")*"|[^{mark}]*)[{mark}]')
+    rows = [cells.findall(line.strip(" \r\n") + dialect.separator) for line in lines]
     rows = [row for row in rows if len(row) == len(dialect.header)]
     quoted = frozenset(
         i for row in rows for i, cell in enumerate(row) if cell[:1] == '"' and NUMBER.fullmatch(cell[1:-1])
@@ -132,8 +163,8 @@ def _fit(found: list[Record]) -> tuple[float, bool]:
 
 def records(text: str, separator: str, name: str, *, strict: bool) -> Iterator[Record]:
     lines: Iterable[str] = io.StringIO(text, newline=None)
-    if separator == " ":  # runs of spaces and tabs count as one, and R's write.table escapes a quote with a backslash
-        lines = (line.strip().replace("\t", " ").replace('\\"', '""') + "\n" for line in lines)
+    if separator == " ":  # runs of spaces and tabs count as one
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     start = 1
     try:

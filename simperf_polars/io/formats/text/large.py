@@ -14,7 +14,7 @@ from simperf_polars.io.column_types import interpret, uses_decimal_comma
 from simperf_polars.io.errors import UnevenRows
 from simperf_polars.io.files import File
 from simperf_polars.io.formats.text import splitting
-from simperf_polars.io.formats.text.dialect import Dialect, sniff
+from simperf_polars.io.formats.text.dialect import Dialect, sniff, with_doubled_quotes
 from simperf_polars.io.formats.text.splitting import Siblings, checked_ending
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
@@ -39,7 +39,9 @@ def _scanned(files: Sequence[File], options: ReadOptions) -> list[Table] | None:
     try:
         samples = [_sample(file, max(3, _WINDOWS // len(files))) for file in files]
         texts = [sample.decode().removeprefix("\ufeff") for sample in samples]
-        dialects = [sniff(text, "", options) for text in texts]
+        if any(with_doubled_quotes(text, options.separator) != text for text in texts):
+            return None
+        dialects = [sniff(text, str(file), options) for text, file in zip(texts, files, strict=True)]
         cells = [
             splitting.split(t, str(file), dialect) for t, file, dialect in zip(texts, files, dialects, strict=True)
         ]

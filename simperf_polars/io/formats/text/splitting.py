@@ -71,7 +71,7 @@ def _schema(dialect: Dialect) -> pl.Schema:
 
 def _cells(names: Sequence[str], frame: pl.DataFrame, lines: pl.Series, files: pl.Series, dialect: Dialect) -> Cells:
     body = Cells(names, frame, lines, files, dialect.separator, frozenset(map(str, dialect.quoted)))
-    return replace(below_header(dialect.header, body), quotes_numbers=dialect.quotes_numbers)
+    return replace(below_header(dialect.header, body), quotes_numbers=dialect.quotes_numbers, notes=dialect.notes)
 
 
 def _body(found: Iterator[Record], name: str, dialect: Dialect) -> Iterator[Record]:

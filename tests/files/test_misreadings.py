@@ -1,0 +1,285 @@
+"""Files that a plain reading gets wrong: each is read rightly, or the user is told."""
+
+import datetime
+import gzip
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyreadstat
+import pytest
+import xlsxwriter
+from scipy.io import savemat
+
+import simperf_polars as sp
+from simperf_polars.io.formats import table_logs
+from simperf_polars.io.formats.text import large
+
+
+def mean(source, **roles):
+    frame = sp.summarize(source, estimate=roles.pop("estimate", "est"), measures="mean", **roles).frame
+    return frame.select("value", "nsim").row(0)
+
+
+def codes(source, **roles):
+    with pytest.warns(sp.SimperfWarning) as said:
+        sp.Results(source, **roles) if roles else sp.read(source)
+    return [warning.message.code for warning in said]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, name="runs.csv"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(text.encode())
+        return tmp_path / name
+
+    return save
+
+
+@pytest.fixture(params=["openpyxl", "xlsxwriter"])
+def workbook(request, tmp_path):
+    """Neither library calculates a formula: the first stores no result, and the second 0."""
+
+    def save(rows, merged=(), corner=(0, 0)):
+        path, (top, left) = tmp_path / "runs.xlsx", corner
+        cells = [(top + r, left + c, cell) for r, row in enumerate(rows) for c, cell in enumerate(row)]
+        if request.param == "openpyxl":
+            book = openpyxl.Workbook()
+            for r, c, cell in cells:
+                book.active.cell(r + 1, c + 1, cell)
+            for block in merged:
+                book.active.merge_cells(block)
+            book.save(path)
+        else:
+            with xlsxwriter.Workbook(path) as book:
+                sheet = book.add_worksheet()
+                for block in merged:
+                    sheet.merge_range(block, "")
+                for r, c, cell in cells:
+                    sheet.write(r, c, cell)
+        return path
+
+    return save
+
+
+ROWS = [["m", "est"], ["a", 1], ["a", 2], ["a", 6]]
+
+
+def test_a_formula_that_was_never_calculated_is_missing(workbook, quiet):
+    path = workbook([*ROWS, ["a", "=C4*2"]], corner=(0, 1))
+    assert mean(path) == (3, 3)
+    assert codes(path, estimate="est") == ["uncalculated_formulas"]
+
+
+def test_a_calculated_zero_is_a_number(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write("A1", "est")
+        sheet.write_formula("A2", "=1-1", value=0)
+        sheet.write_formula("A3", "=1+1", value=2)
+    assert mean(tmp_path / "t.xlsx") == (1, 2)
+
+
+@pytest.mark.parametrize(
+    "below",
+    [
+        [["Total", "=SUM(B2:B4)"]],
+        [[], [None, "=AVERAGE(B$2:B$4)"], ["SD", "=STDEV.S(B2:B4)"], ["MCSE", "=B7/SQRT(3)"]],
+        [["a Total", "=SUBTOTAL(9,B2:B4)"], ["a", 3], ["a", 3]],
+    ],
+)
+def test_a_row_of_totals_is_no_replication(below, workbook):
+    assert mean(workbook([*ROWS, *below])) == (3, 3 + below.count(["a", 3]))
+
+
+def test_the_totals_row_of_an_excel_table(tmp_path):
+    pl.DataFrame({"rep": [1, 2, 3], "est": [1.0, 2, 6]}).write_excel(tmp_path / "t.xlsx", column_totals=True)
+    assert mean(tmp_path / "t.xlsx") == (3, 3)
+
+
+def test_a_sum_beside_the_data_does_not_cost_its_row(workbook):
+    assert mean(workbook([["est", "x"], [1, 1], [2, 1], [6, "=SUM(B2:B3)"]])) == (3, 3)
+
+
+@pytest.mark.parametrize("last", ["Total,a,21.5", "7,Mean,3.1", ",,21.5"])
+def test_typed_totals_get_a_warning(last, saved):
+    rows = "".join(f"{rep},a,{est}\n" for rep, est in enumerate([1.5, 2, 3, 4, 5, 6]))
+    assert codes(saved(f"rep,m,est\n{rows}{last}\n"), estimate="est") == ["totals_row"]
+
+
+def test_a_method_may_be_called_mean(saved):
+    assert mean(saved("m,est\n" + "median,1\nmean,2\n" * 5)) == (1.5, 10)
+    assert mean(saved("m,est\nmedian,1\ntrimmed,1\nhuber,1\nmode,1\nmean,6\n")) == (2, 5)
+
+
+def test_a_row_of_units_gets_a_warning(saved):
+    assert codes(saved("m,est,time\n,,(s)\na,1,3\na,2,3\n"), estimate="est") == ["units_row"]
+
+
+@pytest.mark.parametrize("merged", [["A1:A2", "B1:B2"], ["A1:A2"], ["B1:B2"]])
+def test_a_heading_merged_over_two_rows_is_no_data(merged, workbook):
+    rows = sp.read(workbook([ROWS[0], [], *ROWS[1:]], merged)).collect()
+    assert rows.rows() == [("a", 1), ("a", 2), ("a", 6)]
+    assert mean(workbook([ROWS[0], [], *ROWS[1:]], merged), by="m") == (3, 3)
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+@pytest.mark.parametrize("separator", ",;\t| ")
+@pytest.mark.parametrize("message", ['one of "ml", "reml"', 'a 5" disk', '"', 'two\n"lines"'])
+def test_the_quotes_of_write_table(message, separator, is_large, saved, monkeypatch):
+    monkeypatch.setattr(large, "LARGE", 0 if is_large else 10**9)
+    rows = [
+        ['"est"', '"error"'],
+        ["0.1", '"C:\\runs"'],
+        ["NA", '"{}"'.format(message.replace('"', '\\"'))],
+        ["0.3", '"x"'],
+    ]
+    path = saved("".join(separator.join(row) + "\n" for row in rows))
+    assert sp.read(path).collect().rows() == [(0.1, "C:\\runs"), (None, message), (0.3, "x")]
+
+
+def test_a_backslash_before_a_quote_in_ordinary_csv(saved):
+    frame = pl.DataFrame({"est": [0.5, 1.5], "text": ["C:\\a, b\\", 'say \\"x\\"']})
+    assert sp.read(saved(frame.write_csv())).collect().equals(frame)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["0.5,1\n1.5,2\n", "# seed 1\n0.5 1\n1.5 2\n", "0,5;1\n1,5;2\n", "est,se\n0.5,1\n1.5,2\n", "0.5\t1\t\n1.5\t2\t\n"],
+)
+def test_names_for_text_with_no_header(text, saved):
+    assert sp.read(saved(text), names=["est", "se"]).collect().to_dict(as_series=False) == {
+        "est": [0.5, 1.5],
+        "se": [1, 2],
+    }
+
+
+def test_names_in_other_formats(saved, workbook, tmp_path, simperf):
+    rows = [[0.5, 1], [1.5, 2]]
+    np.save(tmp_path / "t.npy", rows)
+    savemat(tmp_path / "t.mat", {"out": np.array(rows)})
+    jobs = [saved("0.5,1\n", "jobs/1.csv"), saved("1.5,2\n", "jobs/2.csv")]
+    json = saved(str(rows), "t.json"), saved("[0.5, 1]\n[1.5, 2]\n", "t.jsonl")
+    for source in (workbook(rows), tmp_path / "t.npy", tmp_path / "t.mat", *json, jobs, jobs[0].parent):
+        assert sp.read(source, names=["est", "se"]).collect().rows() == [(0.5, 1), (1.5, 2)]
+    assert simperf("summarize", jobs[0].parent, "--names", "est,se", "--estimate", "est")[0] == 0
+
+
+def test_names_keep_a_first_fit_that_failed(saved):
+    assert sp.read(saved("ols,\nols,0.5\n"), names=["m", "est"]).collect().rows() == [("ols", None), ("ols", 0.5)]
+
+
+def test_names_are_never_ignored_or_misplaced(saved, tmp_path):
+    with pytest.warns(sp.SimperfWarning, match=r"has a header \('a', 'b'\)"):
+        assert sp.read(saved("a,b\n1,2\n"), names=["est", "se"]).collect().rows() == [(1, 2)]
+    with pytest.raises(sp.SimperfError, match="has 3 columns, but names lists 2"):
+        sp.read(saved("1,2,3\n"), names=["est", "se"])
+    pl.DataFrame({"a": [1]}).write_parquet(tmp_path / "t.parquet")
+    with pytest.raises(sp.SimperfError, match="names its own columns"):
+        sp.read(tmp_path / "t.parquet", names=["est"])
+
+
+@pytest.mark.parametrize("text", ["1,0\n2,1\n3,1\n", "ols,0\nols,1\niv,1\n"])
+def test_a_first_row_of_whole_numbers_is_not_lost_in_silence(text, saved):
+    assert codes(saved(text)) == ["numbers_as_header"]
+
+
+@pytest.mark.parametrize(("cells", "blamed"), [("<.0001 0.61 _ 0.02", "_"), ("None 0.61 oops 0.02", "oops")])
+def test_an_error_names_the_cell_that_is_at_fault(cells, blamed, saved):
+    with pytest.raises(sp.SimperfError, match=f"row 4, column 'p': '{blamed}'"):
+        sp.summarize(saved("\n".join(["p", *cells.split(), ""])), p_value="p")
+
+
+def test_names_that_one_file_has_in_two_cases_are_never_merged(saved, quiet):
+    paths = [saved(text, f"job{i}.csv") for i, text in enumerate(["n,N,est\n1,2,0\n", "N,est\n3,0\n", "n,est\n4,0\n"])]
+    assert sp.read(paths).collect().select("n", "N").rows() == [(1, 2), (None, 3), (4, None)]
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "feather", "parquet.gz"])
+def test_a_named_range_index_is_a_column(suffix, tmp_path):
+    for start in (10, 20):
+        frame = pd.DataFrame({"est": [0.1, 0.2]}, pd.RangeIndex(start, start + 4, 2, name="rep"))
+        path = tmp_path / f"job{start}.{suffix}"
+        frame.to_feather(path) if suffix == "feather" else frame.to_parquet(path)
+        if suffix.endswith("gz"):
+            path.write_bytes(gzip.compress(path.read_bytes()))
+    assert sp.read(tmp_path).filter(pl.col("est") > 0.15).collect()["rep"].to_list() == [12, 22]
+
+
+def test_a_range_index_counts_only_if_it_fits_the_rows():
+    table = pa.Table.from_pandas(pd.DataFrame({"est": [0.1, 0.2]}).rename_axis("rep"))
+    assert sp.read(table).collect().columns == ["est", "rep"]
+    assert sp.read(table.slice(1)).collect().columns == ["est"]
+
+
+def test_pandas_series_are_matched_by_their_index():
+    columns = {"est": pd.Series({"a": 1, "b": 2}), "se": pd.Series({"b": 20, "a": 10})}
+    assert sp.read(columns).collect().rows() == [(1, 10), (2, 20)]
+
+
+def test_arrays_appended_to_one_file(tmp_path):
+    with (tmp_path / "plain.npy").open("wb") as plain, (tmp_path / "records.npy").open("wb") as records:
+        for batch in ([1.0, 2], [6.0]):
+            np.save(plain, batch)
+            np.save(records, np.array(batch, dtype=[("est", "f8")]))
+    assert mean(tmp_path / "records.npy") == (3, 3)
+    with pytest.warns(sp.SimperfWarning, match="2 arrays, saved one after another"):
+        assert mean(tmp_path / "plain.npy", estimate="value") == (3, 3)
+
+
+def test_a_column_may_be_called_n_duplicated(tmp_path):
+    pd.DataFrame({"n": [5], "n_duplicated1": [0]}).to_stata(tmp_path / "t.dta", write_index=False)
+    assert sp.read(tmp_path / "t.dta").collect().columns == ["n", "n_duplicated1"]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "write", "format", "second"),
+    [
+        ("sav", pyreadstat.write_sav, "TIME8", 1),
+        ("xpt", pyreadstat.write_xport, "TIME8.", 1),
+        ("dta", pyreadstat.write_dta, "%tcHH:MM:SS", 1000),
+    ],
+)
+def test_a_time_past_24_hours_is_seconds(suffix, write, format, second, tmp_path):
+    paths = [tmp_path / f"job{i}.{suffix}" for i in (1, 2)]
+    for path, seconds in zip(paths, (60.0, 90_000.0), strict=True):
+        write(pd.DataFrame({"time": [seconds * second]}), path, variable_format={"time": format})
+    assert sp.read(paths[0]).collect().item() == datetime.time(0, 1)
+    assert sp.read(paths).collect()["time"].to_list() == [60, 90_000]
+    assert mean(paths, estimate="time") == (45_030, 2)
+
+
+@pytest.mark.parametrize("name", ["runs.duckdb", "runs.db", "runs"])
+def test_a_database_is_called_one(name, tmp_path):
+    (tmp_path / name).write_bytes(b"\x93\x1f\x02\x85\xe4\x11\xa0\x07DUCK@" + bytes(100))
+    with pytest.raises(sp.SimperfError, match="DuckDB database"):
+        sp.read(tmp_path / name)
+
+
+def test_a_delta_table_is_read_through_its_log(tmp_path, monkeypatch):
+    pytest.importorskip("deltalake")
+    table = tmp_path / "night=1" / "runs"
+    pl.DataFrame({"est": [9.0, 11]}).write_delta(table)
+    results = sp.Results(tmp_path, estimate="est", by="night")
+    assert results.summarize("mean").frame["value"].item() == 10
+    pl.DataFrame({"est": [1.0, 3]}).write_delta(table, mode="overwrite")
+    assert results.summarize("mean").frame["value"].item() == 2
+    assert codes(table / "**/*.parquet") == ["files_of_a_logged_table"]
+    monkeypatch.setattr(table_logs, "find_spec", lambda name: None)
+    with pytest.raises(sp.SimperfError, match=r"Delta format.*install deltalake"):
+        sp.read(table)
+
+
+@pytest.mark.parametrize(
+    ("log", "format"), [("metadata/00001-a.metadata.json", "Iceberg"), (".hoodie/hoodie.properties", "Hudi")]
+)
+def test_other_tables_with_a_log_are_refused_by_name(log, format, saved, tmp_path):
+    saved("{}", log)
+    (tmp_path / "data").mkdir()
+    pl.DataFrame({"est": [1.0]}).write_parquet(tmp_path / "data/0.parquet")
+    with pytest.raises(sp.SimperfError, match=f"in the {format} format"):
+        sp.read(tmp_path)
+    assert codes(tmp_path / "data") == ["files_of_a_logged_table"]
