@@ -27,6 +27,7 @@ __all__ = [
     "nsim_to_detect",
     "perf",
     "read",
+    "refit",
     "replay",
     "sampling",
     "simulate",
@@ -40,7 +41,8 @@ if _TYPE_CHECKING:
     from simperf_polars.examples import example
     from simperf_polars.io.reader import read
     from simperf_polars.results import Results, guess_roles, summarize
-    from simperf_polars.runner.simulate import replay, simulate
+    from simperf_polars.runner.replay import refit, replay
+    from simperf_polars.runner.simulate import simulate
     from simperf_polars.runner.solver.solve import solve
     from simperf_polars.study.spec import DropBig, Roles
     from simperf_polars.summary import Summary
@@ -51,7 +53,8 @@ else:
         "examples": ("example",),
         "io.reader": ("read",),
         "results": ("Results", "guess_roles", "summarize"),
-        "runner.simulate": ("replay", "simulate"),
+        "runner.replay": ("refit", "replay"),
+        "runner.simulate": ("simulate",),
         "runner.solver.solve": ("solve",),
         "study.spec": ("DropBig", "Roles"),
         "summary": ("Summary",),

@@ -12,7 +12,7 @@ from simperf_polars.runner.returned import Row, single, widened
 from simperf_polars.runner.store.rows import stacked
 
 Columns = dict[str, Any]  # each a list, a NumPy array or `Lists`
-_NOTES = ("error", "warning")
+_MESSAGES = ("error", "warning")
 
 
 class Lists(NamedTuple):
@@ -47,8 +47,8 @@ def _column(values: list[Any]) -> Any:
     return Lists(flat, np.array([len(cell) for cell in cells]), np.array([value is None for value in values]))
 
 
-def block_columns(method: str, row: Row, size: int, kept: slice) -> Columns:
-    """A vectorised method gives a value or a row of values for each replication of the block, or one for all."""
+def block_columns(function: str, row: Row, size: int, kept: slice) -> Columns:
+    """A vectorised function gives a value or a row of values for each replication of the block, or one for all."""
     columns: Columns = {}
     for name, value in row.items():
         try:
@@ -58,7 +58,7 @@ def block_columns(method: str, row: Row, size: int, kept: slice) -> Columns:
             columns[str(name)] = _block_column(name, (array if array.shape else np.broadcast_to(array, size))[kept])
         except (TypeError, ValueError) as error:
             raise SimperfError(
-                f"Method {method!r} must return a value of {name!r} for each of the block's {size:,} replications, "
+                f"{function} must return a value of {name!r} for each of the block's {size:,} replications, "
                 f"but {error}."
             ) from None
     return columns
@@ -97,7 +97,7 @@ def as_frame(blocks: Iterable[Columns]) -> pl.DataFrame:
     frames = [pl.DataFrame([_series(name, column) for name, column in block.items()]) for block in blocks]
     rows = stacked(frames)
     return rows.with_columns(
-        (pl.col(name) if name in rows else pl.lit(None)).cast(pl.String).alias(name) for name in _NOTES
+        (pl.col(name) if name in rows else pl.lit(None)).cast(pl.String).alias(name) for name in _MESSAGES
     )
 
 

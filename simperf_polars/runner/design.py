@@ -65,7 +65,7 @@ class Design:
 def as_given(factor: str, cell: Any, exact_levels: Iterable[Any]) -> Any:
     """The value that the functions were given, from the one that a row holds."""
     for level in map(_from_json, exact_levels):
-        if cell == (_as_text(factor, level) if isinstance(cell, str) else level):
+        if _as_text(factor, level) == cell if isinstance(cell, str) else _plain(factor, level) == _plain(factor, cell):
             return level
     return cell
 

@@ -5,14 +5,17 @@ import hashlib
 import inspect
 import json
 import sys
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from simperf_polars.errors import SimperfError, check_count, listing
+from simperf_polars.errors import SimperfError, argument, check_count, listing
+
+Method = Callable[..., Any]
+Methods = Method | Mapping[str, Method] | Sequence[Method]
 
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 _BLOCK, _STREAMS_AT_ONCE = 1_000, 64
@@ -60,7 +63,7 @@ def _signature(call: Callable[..., Any]) -> inspect.Signature:
     return inspect.signature(call)
 
 
-def as_methods(methods: Any, factors: Collection[str], extras: Collection[str]) -> dict[str, Function]:
+def _as_methods(methods: Any, factors: Collection[str], extras: Collection[str]) -> dict[str, Function]:
     if not isinstance(methods, Mapping):
         calls = list(methods) if isinstance(methods, list | tuple) else [methods]
         methods = {getattr(getattr(call, "func", call), "__name__", "method"): call for call in calls}
@@ -102,20 +105,25 @@ class Job:
     record: Function | None = None
     errstate: Mapping[str, Any] = field(default_factory=np.geterr)
 
-    def data(self, scenario: Mapping[str, Any], key: str, block: int) -> Any:
-        return self.generate.given(self.offered(scenario))(Streams(self.seed, key).at(block))
 
-    def offered(self, scenario: Mapping[str, Any]) -> Mapping[str, Any]:
-        return scenario if self.block is None else {**scenario, "reps": self.block}
-
-
-def job_for(generate: Any, methods: Any, factors: list[str], seed: int, vectorised: bool | int) -> Job:
-    check_count("seed", seed, least=0)
+def job_for(
+    generate: Any,
+    methods: Any,
+    factors: Collection[str],
+    seed: int,
+    vectorised: bool | int,
+    *,
+    timing: bool = False,
+    record: Any = None,
+) -> Job:
+    check_count(argument("seed"), seed, least=0)
     if not isinstance(vectorised, bool):
         check_count("vectorised, as a block's size,", vectorised)
     block = _BLOCK if vectorised is True else int(vectorised) or None
     extras = ["reps"] if block else []
-    function = Function.of("generate", generate, "rng", factors, extras)
-    if block and ("reps" in factors or "reps" not in function.wants):
+    maker = Function.of("generate", generate, "rng", factors, extras)
+    if block and ("reps" in factors or "reps" not in maker.wants):
         raise SimperfError("A vectorised generate must name reps, the number to make at once; a factor must not.")
-    return Job(function, {} if methods is None else as_methods(methods, factors, [*extras, "rng"]), int(seed), block)
+    fitters = {} if methods is None else _as_methods(methods, factors, [*extras, "rng"])
+    recorder = None if record is None else Function.of("record", record, "the data", factors, extras)
+    return Job(maker, fitters, int(seed), block, bool(timing), recorder)

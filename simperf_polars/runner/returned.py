@@ -38,6 +38,13 @@ def as_rows(returned: Any, vectorised: bool) -> list[Row]:
     return rows
 
 
+def as_record(returned: Any, vectorised: bool) -> Row:
+    """The one row of values that `record` names."""
+    if _fields(returned) is None and not (vectorised and _is_frame(returned)):
+        raise TypeError(f"record must return a dict, as in {{'events': data.y.sum()}}, not {type(returned).__name__}")
+    return as_rows(returned, vectorised)[0]
+
+
 def _refusal(returned: Any) -> TypeError:
     return TypeError(
         f"a method must return a number, a dict, a list of dicts or a frame, not {type(returned).__name__}. "
@@ -58,12 +65,12 @@ def may_have_several_rows(returned: Any) -> bool:
     return type(returned) is not dict and (type(returned) in (list, tuple) or _is_frame(returned))
 
 
-def _is_pandas(value: Any, kind: str) -> bool:
+def is_pandas(value: Any, kind: str) -> bool:
     return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], kind))
 
 
 def _is_frame(value: Any) -> bool:
-    return isinstance(value, pl.DataFrame | pl.LazyFrame) or _is_pandas(value, "DataFrame")
+    return isinstance(value, pl.DataFrame | pl.LazyFrame) or is_pandas(value, "DataFrame")
 
 
 def _is_missing(value: Any) -> bool:
@@ -73,14 +80,14 @@ def _is_missing(value: Any) -> bool:
 def _is_number(value: Any, vectorised: bool) -> bool:
     if isinstance(value, np.ndarray):
         return vectorised or value.size == 1
-    if isinstance(value, pl.Series) or _is_pandas(value, "Series"):
+    if isinstance(value, pl.Series) or is_pandas(value, "Series"):
         return vectorised and not _is_labelled(value)
     return isinstance(value, Real | np.bool_) or _is_missing(value)
 
 
 def _is_labelled(value: Any) -> bool:
     """Whether a pandas object's index says more than where its rows are."""
-    index = value.index if _is_pandas(value, "Series") or _is_pandas(value, "DataFrame") else None
+    index = value.index if is_pandas(value, "Series") or is_pandas(value, "DataFrame") else None
     return index is not None and (index.dtype.kind not in "iu" or index.name is not None)
 
 
@@ -102,7 +109,7 @@ def _records(frame: Any) -> list[Row]:
 
 def _values(series: Any) -> list[Any]:
     """pandas marks missing text with NaN."""
-    if _is_pandas(series, "Series") and series.dtype.kind == "O":
+    if is_pandas(series, "Series") and series.dtype.kind == "O":
         return [None if missing else value for value, missing in zip(series, series.isna(), strict=True)]
     return list(series.to_list())
 
@@ -151,7 +158,7 @@ def _flattened(record: Any, prefix: str, vectorised: bool) -> Iterator[tuple[str
 
 def _block(value: Any) -> Any:
     """A vectorised method's output: an array, in which a missing value is masked or None, or one value."""
-    if isinstance(value, pl.Series) or _is_pandas(value, "Series"):
+    if isinstance(value, pl.Series) or is_pandas(value, "Series"):
         has_nulls = value.has_nulls() if isinstance(value, pl.Series) else not isinstance(value.dtype, np.dtype)
         value = np.array(_values(value), object) if has_nulls else value.to_numpy()
     if _is_missing(value):
@@ -161,7 +168,7 @@ def _block(value: Any) -> Any:
 
 def _cell(name: str, value: Any) -> Any:
     """One value, or a 1-d array or list of them."""
-    if isinstance(value, pl.Series) or _is_pandas(value, "Series"):
+    if isinstance(value, pl.Series) or is_pandas(value, "Series"):
         value = _values(value)
     if isinstance(value, np.ndarray) and value.ndim == 1 and value.size != 1:
         if value.dtype.kind in "fiub" and not np.ma.is_masked(value):

@@ -9,7 +9,8 @@ from itertools import zip_longest
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, warn
+from simperf_polars.errors import SimperfError
+from simperf_polars.notes import Note, runs
 from simperf_polars.runner.columns import as_frame
 from simperf_polars.runner.design import SCENARIO
 from simperf_polars.runner.fit import Call, Loss, Span
@@ -27,7 +28,9 @@ class Scheduler:
         self._pool, self._block_size, self._stop, self._update = pool, block_size, stop, update
         self._size = 1  # replications that take about as long as a task should
         self._lost: dict[Call, Loss] = {}
-        self._failures, self._traceback, self._used_global_generator = 0, "", False
+        self._failures, self._traceback, self._record_traceback = 0, "", ""
+        self._shared_generators: set[str] = set()
+        self.has_recorded = False
 
     def run(
         self, spans: Iterable[Span], factors: pl.DataFrame, store: Store, enough: Callable[[], bool] = lambda: False
@@ -40,7 +43,7 @@ class Scheduler:
             with suppress(Interrupted):
                 while not self._stop.overdue:
                     while queue and len(running) < (slots := self._pool.slots()) and not (enough() or self._stop.due):
-                        task = self._take(queue, math.ceil(left / slots))  # so that the workers finish together
+                        task = self._next_task(queue, math.ceil(left / slots))  # so that the workers finish together
                         running[self._pool.submit(task)] = task
                     if not running:
                         break
@@ -48,7 +51,7 @@ class Scheduler:
                         task, done = running.pop(future), self._pool.result(future)
                         queue.extendleft(reversed(_rest(task.spans, done.reps if done else ())))
                         if done is not None:
-                            self._record(done, factors, store)
+                            self._take_in(done, factors, store)
                             left -= sum(map(len, done.reps))
                     store.save(only_if_due=True)
                     self._update()
@@ -57,8 +60,8 @@ class Scheduler:
                 future.cancel()
         return not left or (enough() and not self._stop.due)
 
-    def _take(self, queue: deque[Span], most: int) -> Task:
-        """Each span of a task ends where a block does, or where the work does."""
+    def _next_task(self, queue: deque[Span], most: int) -> Task:
+        """Take a task from the queue. Each of its spans ends where a block does, or where the work does."""
         room = min(self._size, most, _MOST_REPS)
         spans: list[Span] = []
         while queue and room > 0 and len(spans) < _MOST_SPANS:
@@ -71,7 +74,7 @@ class Scheduler:
         keys = {span.key for span in spans}
         return Task(spans, {call: loss for call, loss in self._lost.items() if call.key in keys})
 
-    def _record(self, done: Done, factors: pl.DataFrame, store: Store) -> None:
+    def _take_in(self, done: Done, factors: pl.DataFrame, store: Store) -> None:
         frames = []
         for method, blocks in done.columns.items():
             rows = as_frame(blocks)
@@ -84,19 +87,24 @@ class Scheduler:
         self._lost |= done.lost
         self._failures += sum(piece.failures for piece in done.pieces)
         self._traceback = self._traceback or done.traceback or ""
-        self._used_global_generator |= done.used_global_generator
-        self._update(advance=reps, note=f"· {self._failures:,} failed")
+        self._record_traceback = self._record_traceback or done.record_traceback or ""
+        self.has_recorded |= done.has_recorded
+        self._shared_generators.update(done.shared_generators)
+        self._update(advance=reps if done.pieces else 0, note=f"· {self._failures:,} failed")
 
     def every_fit_failed(self, tally: str = "") -> SimperfError:
-        """The tally stands in for a traceback where the failures are an earlier call's."""
+        """The error for a slip in the code. The tally stands in for the traceback of an earlier call's failures."""
         return SimperfError(f"Every fit failed at the start, so the study was stopped.\n\n{self._traceback or tally}")
 
-    def warn_of_global_generator(self) -> None:
-        if self._used_global_generator:
-            warn(
-                "The functions drew from NumPy's global generator, so these rows cannot be reproduced. "
-                "Draw from rng; with SciPy, pass random_state=rng."
+    def check_record(self) -> None:
+        if self._record_traceback and not self.has_recorded:
+            raise SimperfError(
+                f"record failed on every data set at the start, so the study was stopped.\n\n{self._record_traceback}"
             )
+
+    def notes(self) -> list[Note]:
+        failed = [runs.record_failed(traceback=self._record_traceback)] if self._record_traceback else []
+        return [*(runs.shared_generator(kind=kind) for kind in sorted(self._shared_generators)), *failed]
 
 
 def _rest(spans: Sequence[Span], finished: Sequence[range]) -> list[Span]:

@@ -1,17 +1,28 @@
-"""A study that a Python file defines, for `simperf run` and `simperf solve`."""
+"""A study that a Python file defines, for `simperf run`, `refit` and `solve`."""
 
+import ast
 import importlib.util
 import inspect
 import sys
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
+import polars as pl
 
-from simperf_polars.errors import SimperfError, listing
+from simperf_polars import notes
+from simperf_polars.errors import SimperfError, argument, check_choice, listing
+from simperf_polars.io.table import Provenance
+from simperf_polars.notes import runs
+from simperf_polars.runner.design import Design
+from simperf_polars.runner.job import job_for
+from simperf_polars.runner.replay import Replication, opened
+from simperf_polars.runner.simulate import SCRIPT_MODULE, simulate
+from simperf_polars.study.order import position_of
 
 _FUNCTIONS = ("generate", "methods")
 
@@ -29,13 +40,70 @@ def arguments_for(function: Callable[..., Any], path: Path, flags: Mapping[str, 
         if name in _FUNCTIONS or not (callable(value) or isinstance(value, ModuleType))
     }
     given = {name: value for name, value in flags.items() if value is not None}
+    if "record" in flags:
+        given["record"] = _record(path, defined, flags["record"])
     if given.keys() & {"workers", "executor"}:
         arguments |= {"workers": 1, "executor": None}
     return arguments | given
 
 
+def fit_of(
+    path: Path, flags: Mapping[str, Any], where: Mapping[str, Sequence[str]], rep: int
+) -> tuple[Replication, str]:
+    """The replication and the method that `simperf refit` names. A run that crashed may have saved no rows to ask."""
+    file = arguments_for(simulate, path, flags)
+    design, folder = Design.of(file.get("design")), Path(file.get("out") or default_folder(path)).expanduser()
+    job = job_for(
+        file["generate"], file["methods"], design.frame.columns, file.get("seed", 1), file.get("vectorised", False)
+    )
+    study, levels = Provenance(job.seed, job.block or 0, design.frame.columns, design.exact_levels), design.orders
+    if flags["out"] or any(folder.glob("*.parquet")):
+        stored, stored_levels = opened(file["generate"], folder)
+        if flags["seed"] not in (None, stored.seed):
+            raise SimperfError(f"{folder} was run with the seed {stored.seed}, so leave out {argument('seed')}.")
+        exact = {
+            name: [*stored.exact_levels.get(name, ()), *study.exact_levels.get(name, ())] for name in stored.factors
+        }
+        study = replace(stored, exact_levels=exact)
+        levels = {name: [*stored_levels[name], *levels.get(name, ())] for name in study.factors}
+    levels["method"] = list(job.methods)
+    for key in where:
+        check_choice(f"key in {argument('where')}", key, levels)
+    row = {key: _level(key, where.get(key, ()), own) for key, own in levels.items()}
+    return Replication.of(file["generate"], file["methods"], row | {"rep": rep}, study), row["method"]
+
+
+def _level(key: str, typed: Sequence[str], levels: Sequence[Any]) -> Any:
+    """The one level that is meant. A key with only one need not be given."""
+    known = pl.Series(levels, strict=False).unique(maintain_order=True)
+    position = position_of(typed[0], known) if len(typed) == 1 else 0 if len(known) == 1 and not typed else None
+    if position is None:
+        instead = f", not {listing(typed)}" if typed else ""
+        raise SimperfError(f"{argument('where')} needs {key} to be one of {listing(known, 20)}{instead}.")
+    return known[position]
+
+
+def default_folder(path: Path) -> str:
+    return f"{path.stem}_runs"
+
+
+def _record(path: Path, defined: Mapping[str, Any], name: str | None) -> Any:
+    """The function that the flag names, or else the one called `record`, unless the file uses that as a helper."""
+    if name is not None:
+        if not callable(defined.get(name)):
+            raise SimperfError(f"{argument('record')} names {name!r}, but {path} defines no such function.")
+        return defined[name]
+    if not callable(defined.get("record")):
+        return None
+    calls = (node.func for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.Call))
+    if any(isinstance(called, ast.Name) and called.id == "record" for called in calls):
+        notes.warn(runs.record_is_a_helper(script=str(path)))
+        return None
+    return defined["record"]
+
+
 def _load(path: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location("simperf_study", path.absolute())
+    spec = importlib.util.spec_from_file_location(SCRIPT_MODULE, path.absolute())
     if not path.is_file() or spec is None or spec.loader is None:
         raise SimperfError(f"There is no Python file {path}.")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
@@ -49,6 +117,6 @@ def _load(path: Path) -> ModuleType:
         raise SimperfError(f"{path} failed as it was loaded.\n\n{''.join(lines).rstrip()}") from error
     for name, loaded in list(sys.modules.items()):
         if Path(getattr(loaded, "__file__", None) or "/").parent == folder and name != "__main__":
-            cloudpickle.register_pickle_by_value(loaded)  # workers may not be able to import it
             sys.modules[name] = sys.modules.pop(name)  # pickle credits a ufunc to the first module that has it
+    cloudpickle.register_pickle_by_value(module)  # which no worker could import
     return module

@@ -1,4 +1,8 @@
-"""Ending a run early and cleanly: at `max_time`, or on SIGTERM."""
+"""Ending a run early and cleanly: at `max_time`, on SIGTERM, or with Ctrl-C.
+
+A fit may catch the interruption, or lose a subprocess to the same signal, and then return or fail as if nothing had
+happened. So a stop also marks the process, and no call that ends after the mark counts.
+"""
 
 import functools
 import math
@@ -9,11 +13,55 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_GRACE_SECONDS = 1  # for the fits that are under way
+_GRACE_SECONDS = 1  # for the fits that are under way at `max_time`, and for workers to hand in what they have
+_is_stopped = False
 
 
 class Interrupted(BaseException):
     """Not an Exception, so that it is not taken for a failed fit."""
+
+
+def mark_stopped(is_stopped: bool = True) -> None:
+    global _is_stopped
+    _is_stopped = is_stopped
+
+
+def is_stopped() -> bool:
+    return _is_stopped
+
+
+def check_not_stopped() -> None:
+    if _is_stopped:
+        raise Interrupted
+
+
+def _can_handle(number: int, default: object) -> bool:
+    """Only the main thread can hear a signal, and a handler of the user's own is left alone."""
+    return threading.current_thread() is threading.main_thread() and signal.getsignal(number) == default
+
+
+@contextmanager
+def _ctrl_c_that_cannot_be_caught() -> Iterator[None]:
+    if not _can_handle(signal.SIGINT, signal.default_int_handler):
+        yield
+        return
+    was_pressed = False
+
+    def hear(*_: object) -> None:
+        nonlocal was_pressed
+        was_pressed = True
+        mark_stopped()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, hear)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if was_pressed:
+            mark_stopped(False)
+    if was_pressed:
+        raise KeyboardInterrupt
 
 
 class _Handler(functools.partial[None]):
@@ -50,9 +98,8 @@ class Stop:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Only the main thread can hear a signal, and a handler of the user's own is left alone."""
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        """Inside, SIGTERM and the deadline stop the run."""
+        if not _can_handle(signal.SIGTERM, signal.SIG_DFL):
             yield
             return
         handle_sigterm(self._hear)
@@ -64,19 +111,22 @@ class Stop:
                 timer.cancel()
                 timer.join()
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            mark_stopped(False)
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """For fits in this process, which may be slow to end by themselves."""
+        """Inside, an overdue stop raises `Interrupted`, since a fit in this process may be slow to end by itself."""
         self._interruptible = True
         try:
             if self.overdue:  # the nudge has come and gone
                 raise Interrupted
-            yield
+            with _ctrl_c_that_cannot_be_caught():
+                yield
         finally:
             self._interruptible = False
 
     def _hear(self, *_: object) -> None:
+        mark_stopped()
         if self._nudged:
             self._nudged = False
         elif not self.terminated:
@@ -93,6 +143,7 @@ class Stop:
             self._timers[-1].start()
 
     def _nudge(self) -> None:
+        """Send ourselves a SIGTERM, the one way to raise an exception in the main thread."""
         self._nudged = True
         if hasattr(signal, "pthread_kill"):  # which also wakes a fit that waits
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)

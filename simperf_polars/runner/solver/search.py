@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simperf_polars.runner.solver import notes
+from simperf_polars.notes import Note, runs
 from simperf_polars.runner.solver.axis import Axis
 from simperf_polars.runner.solver.estimate import FLANK_PROBITS, Estimate
 from simperf_polars.runner.solver.rates import Rates
+from simperf_polars.runner.tally import one_line
 
 Request = Mapping[float, int]  # more replications to run, by value
 Steps = Generator[Request, None, None]
@@ -20,9 +21,10 @@ LEAST_REPS = 200
 _GRID, _BISECTIONS = 7, 8
 _ROUNDS = (2, 4, 8, 13, 19, 25, 29)  # in percent of what the first look leaves
 _FLANK_SHARES = np.linspace(0.6, 0.1, len(_ROUNDS))
-_SPREADS = (0, 0.4, 0.1, 0.3, 0.2, 0.1, 0)  # once teeth are suspected: how far towards the flanks the rest go
+_SPREADS = (0, 0.4, 0.1, 0.3, 0.2, 0.1, 0)  # how far towards the flanks the rest go, if the rate may be saw-toothed
 _SUSPECT, _ROUGH = 0.3, 0.01  # levels of the test for lack of fit
 _SURE = 4  # SEs from the target, at which a bound needs no more replications
+_CLOSE = 2  # SEs from the target, within which a bound may in truth reach it
 _MOST_STEPS, _STEPS_BACK = 24, 3
 _DECIDED = 2.5  # SEs from the target, at which a step needs no more replications
 
@@ -37,14 +39,14 @@ class Solution(NamedTuple):
 
 
 class RootSearch:
-    """Run what `steps` asks for and `record` it, until it ends. Then there is an `answer`."""
+    """Run what `steps` asks for and `record` it, until it ends. Then there is a `solution`."""
 
     def __init__(self, axis: Axis, target: float, budget: int) -> None:
         self._axis, self._target, self._budget = axis, target, budget
         self.spent: Counter[float] = Counter()
         self._events: Counter[float] = Counter()
         self._trials: Counter[float] = Counter()
-        self._notes: list[str] = []
+        self._notes: list[Note] = []
         self._estimate: Estimate  # from the first look on
         self._rough = False
         self._error: str | None = None
@@ -81,7 +83,7 @@ class RootSearch:
             found = self._estimate = self._estimate.updated(rates)
             if found.root is None and number >= 2 and abs(rates.scores[rates.nearer_end()]) > _SURE:
                 return
-            # Stepping needs replications, so clear teeth end the rounds early.
+            # Stepping needs replications, so a rate that is clearly saw-toothed ends the rounds early.
             level = _ROUGH if number >= len(_ROUNDS) - 1 else _ROUGH / 100
             lack_of_fit = found.curve.lack_of_fit if found.curve else 1
             self._rough, suspect = lack_of_fit < level, suspect or lack_of_fit < _SUSPECT
@@ -114,7 +116,9 @@ class RootSearch:
             first = (rates.seen[0] - self._target) * (rates.seen[turn] - self._target) <= 0
             second = (rates.seen[-1] - self._target) * (rates.seen[turn] - self._target) <= 0
             self._axis = self._narrowed(*rates.values[[turn, -1] if second and not first else [0, turn]])
-            self._notes.append(notes.turns(self._axis))
+            self._notes.append(
+                runs.rate_turns(first=self._axis.show(self._axis.low), last=self._axis.show(self._axis.high))
+            )
 
     def _to_bisect(self) -> tuple[float, float] | None:
         rates = self._rates()
@@ -161,33 +165,54 @@ class RootSearch:
                 self._undecided.append(value)
         self._estimate = self._estimate.updated(self._rates())
 
-    def answer(self) -> Solution:
+    def solution(self) -> Solution:
         reps, known = self.spent.total(), self._trials.total()
         if not known:
-            return Solution(None, None, None, None, reps, notes.unknown(reps, reps, self._error))
-        said = list(self._notes)
+            return Solution(None, None, None, None, reps, str(self._event_unknown()))
+        notes = list(self._notes)
         figures: tuple[float | None, float | None, float | None, float | None] = None, None, None, None
-        if (solution := self._solution()) is None:
-            said.append(notes.outside(self._rates(), self._axis))
+        if (solution := self._best_value()) is None:
+            notes.append(self._target_outside_range())
         else:
             lower, upper = (self._estimate.limit(side, self._rough) for side in (-1, 1))
             if self._rough:
                 lower, upper = min(lower, solution, *self._undecided), max(upper, solution, *self._undecided)
-                said.append(notes.rough(solution, self._rates(), self._axis))
+                was_run = self._axis.whole and solution in self._rates().values
+                notes.append(runs.saw_toothed(at_solution=self._rate_at(solution) if was_run else None))
             if math.isinf(upper - lower):
-                said.append(notes.OPEN_ENDED)
+                notes.append(runs.open_ended())
             figures = solution, self._estimate.root, lower, upper
         if known < reps:
-            said.append(notes.unknown(reps - known, reps, self._error))
-        return Solution(*figures, reps, " ".join(said) or None)
+            notes.append(self._event_unknown())
+        return Solution(*figures, reps, " ".join(map(str, notes)) or None)
 
-    def _solution(self) -> float | None:
+    def _best_value(self) -> float | None:
         root, rates = self._estimate.root, self._estimate.rates
         if self._stepped_to is not None:
             return self._stepped_to
         if root is None or not self._axis.whole:
             return root
         reached = rates.values[(rates.scores > 1) & (rates.trials > self._budget / 100)]
-        if self._rough and len(reached):  # the teeth showed too late for steps
+        if self._rough and len(reached):  # it proved saw-toothed too late for steps
             return int(reached[:: rates.direction][0])
         return math.ceil(root) if rates.direction > 0 else math.floor(root)
+
+    def _rate_at(self, value: float) -> tuple[str, float, float]:
+        """The value as a message shows it, and the rate there with its MCSE."""
+        rate = self._events[value] / self._trials[value]
+        return self._axis.show(self._axis.nearest(value)), rate, math.sqrt(rate * (1 - rate) / self._trials[value])
+
+    def _target_outside_range(self) -> Note:
+        rates = self._rates()
+        end = rates.nearer_end()
+        return runs.target_outside_range(
+            is_above=bool(rates.direction * rates.excess[end] >= 0),
+            ends=[self._rate_at(value) for value in dict.fromkeys(rates.values[[0, -1]])],
+            is_close=bool(abs(rates.scores[end]) < _CLOSE),
+        )
+
+    def _event_unknown(self) -> Note:
+        reps = self.spent.total()
+        return runs.event_unknown(
+            fits=reps - self._trials.total(), of=reps, error=self._error and one_line(self._error)
+        )

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, check_count, check_probability, listing
+from simperf_polars import notes
+from simperf_polars.errors import SimperfError, argument, check_count, check_probability, either, listing
 from simperf_polars.runner.design import Design, Scenario, key_of
 from simperf_polars.runner.fit import Span
-from simperf_polars.runner.job import job_for
+from simperf_polars.runner.job import Methods, job_for
 from simperf_polars.runner.schedule import Scheduler
-from simperf_polars.runner.simulate import Methods
 from simperf_polars.runner.solver.axis import Axis
 from simperf_polars.runner.solver.search import LEAST_REPS, Request, RootSearch, Solution
 from simperf_polars.runner.stopping import Stop
@@ -71,8 +71,8 @@ def solve(
         >>> 120 < found["solution"].item() < 132
         True
     """
-    check_count("reps", reps, least=LEAST_REPS)
-    check_probability("target", target)
+    check_count(argument("reps"), reps, least=LEAST_REPS)
+    check_probability(argument("target"), target)
     check_workers(workers, executor)
     if not isinstance(event, pl.Expr):
         raise SimperfError("event must be an expression, such as pl.col('p') <= 0.05.")
@@ -83,7 +83,7 @@ def solve(
         raise SimperfError(f"A factor cannot be called {listing(taken)}, which is a column of the answer: rename it.")
     job = job_for(generate, methods, [*others.kinds, axis.name], seed, vectorised)
     if not any(axis.name in function.wants for function in (job.generate, *job.methods.values())):
-        raise SimperfError(f"vary names {axis.name!r}, but neither generate nor any method takes it.")
+        raise SimperfError(f"{argument('vary')} names {axis.name!r}, but neither generate nor any method takes it.")
     problems = [_Problem(s, m, RootSearch(axis, target, int(reps))) for s in others.scenarios for m in job.methods]
     active, stop = {problem.search: (problem, problem.search.steps()) for problem in problems}, Stop()
     with (
@@ -96,7 +96,7 @@ def solve(
             rounds.run(asked)
             active = {problem.search: active[problem.search] for problem, _ in asked}
             update(completed=sum(p.search.spent.total() if p.search in active else reps for p in problems))
-    scheduler.warn_of_global_generator()
+    notes.warn(*scheduler.notes())
     return _table(others, problems, axis)
 
 
@@ -106,7 +106,7 @@ class _Rounds:
         self._columns: pl.DataFrame | None = None  # of the rows so far, since a round in which fits fail lacks some
 
     def run(self, asked: Sequence[tuple[_Problem, Request]]) -> None:
-        """A replication at a value is the one that `simulate` would run there, and no search uses one twice."""
+        """Run one round of all the searches. A replication at a value is the one that `simulate` would run there."""
         points: dict[str, tuple[int, Scenario]] = {}
         shared: dict[tuple[str, range], list[str]] = {}  # the methods that want the same data
         wanted = []
@@ -139,17 +139,18 @@ class _Rounds:
         except pl.exceptions.PolarsError as error:
             cause, columns = str(error).splitlines()[0].partition(";")[0], listing(rows.drop(_POINT).columns)
             raise SimperfError(
-                f"event cannot be computed on the rows: {cause}. Their columns are {columns}."
+                f"{argument('event')} cannot be computed on the rows: {cause}. Their columns are {columns}."
             ) from error
         if fits.schema[_EVENT] == pl.List:
             if fits[_EVENT].list.len().gt(1).any():
                 raise SimperfError(
-                    "A fit has several rows, so event must bring them to one: end it with .any() or .all(), "
-                    "or with .filter(pl.col('estimand') == ...)."
+                    f"A fit has several rows, so {argument('event')} must bring them to one: "
+                    "end it with .any() or .all(), or with .filter(pl.col('estimand') == ...)."
                 )
             fits = fits.with_columns(pl.col(_EVENT).list.first())
         if fits.schema[_EVENT] not in (pl.Boolean, pl.Null):
-            raise SimperfError("event must be true or false for each fit, as pl.col('p') <= 0.05 is.")
+            example = either("pl.col('p') <= 0.05", "'p <= 0.05'")
+            raise SimperfError(f"{argument('event')} must be true or false for each fit, as {example} is.")
         event = pl.col(_EVENT).cast(pl.Boolean)
         counts = fits.group_by(_POINT, "method").agg(events=event.sum(), trials=event.count())
         return {(position, method): (events, trials) for position, method, events, trials in counts.iter_rows()}
@@ -158,7 +159,7 @@ class _Rounds:
 def _table(others: Design, problems: Sequence[_Problem], axis: Axis) -> pl.DataFrame:
     types = pl.Int64 if axis.whole else pl.Float64, pl.Float64, pl.Float64, pl.Float64, pl.Int64, pl.String
     answers = pl.DataFrame(
-        [(problem.method, *problem.search.answer()) for problem in problems],
+        [(problem.method, *problem.search.solution()) for problem in problems],
         schema={"method": pl.String, **dict(zip(Solution._fields, types, strict=True))},
         orient="row",
     )

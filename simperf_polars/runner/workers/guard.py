@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from simperf_polars.errors import SimperfError
 from simperf_polars.runner.fit import Call, Loss
 from simperf_polars.runner.task import Done, Task
-from simperf_polars.runner.workers.current_call import GENERATE, SIZE, CurrentCall, forget
+from simperf_polars.runner.workers.current_call import SIZE, CurrentCall, forget
 from simperf_polars.runner.workers.process import Orders, serve
 
 _TICK, _LONGEST_TICK, _IMPORT_SECONDS = 0.05, 0.1, 300
@@ -47,25 +47,25 @@ class _Death(NamedTuple):
 
 
 class Guard:
-    """One thread at a time may call `run`."""
+    """Keeps one worker process. One thread at a time may call `run`."""
 
     def __init__(self, orders: Orders) -> None:
         self.orders, self.dismissed = orders, False
         self._process: Any = None
-        self._known_crashes: set[tuple[str | None, str]] = set()  # by function and cause
+        self._known_crashes: set[tuple[str, str]] = set()  # by function and cause
 
     def run(self, task: Task) -> Done:
-        """A call is lost if it overruns, crashes twice, or crashes as its function has before."""
+        """Perform the task. A call is lost if it overruns, crashes twice, or crashes as its function has before."""
         started, suspects, between_fits, first_loss = time.perf_counter(), set(), 0, None
         while isinstance(outcome := self._attempt(task), _Death):
             if outcome.place is None:
                 if (between_fits := between_fits + 1) == _MOST_DEATHS_BETWEEN_FITS:
                     raise SimperfError(f"A worker keeps dying outside the study's functions. {outcome.loss.cause}.")
                 continue
-            position, block, method = outcome.place
+            position, block, function = outcome.place
             span = task.spans[position]
-            call = Call(span.key, block, None if method == GENERATE else span.methods[method])
-            crash = call.method, outcome.loss.cause
+            call = Call(span.key, block, span.functions[function])
+            crash = call.function, outcome.loss.cause
             if outcome.certain or call in suspects or crash in self._known_crashes:
                 if "SIGKILL" not in outcome.loss.cause:  # which comes from outside
                     self._known_crashes.add(crash)
@@ -76,7 +76,7 @@ class Guard:
         return replace(outcome, lost=task.lost, traceback=first_loss or outcome.traceback, seconds=seconds)
 
     def _ending_with_loss(self, task: Task, position: int, call: Call, loss: Loss) -> Task:
-        """Cut short, so that what is finished gets saved before the next call is lost."""
+        """The task, cut short after this call, so that what is finished gets saved before the next call is lost."""
         span, stop = task.spans[position], (call.block + 1) * self.orders.block_size + 1
         if stop in span.reps[1:]:
             span = span._replace(reps=range(span.reps.start, stop))
@@ -129,7 +129,7 @@ class Guard:
         self._pipe.send(self.orders)
 
     def stop(self) -> None:
-        """With any programs that a fit has started."""
+        """End the worker, and any programs that a fit has started."""
         from loky.backend.utils import kill_process_tree
 
         process, self._process = self._process, None

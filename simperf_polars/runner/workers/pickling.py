@@ -1,60 +1,164 @@
-"""Sending the user's functions to a worker. Unlike pickle, cloudpickle carries those of a script or a notebook."""
+"""Sending the user's functions to a worker, with their code and the values that they read as those are now.
+
+A worker that imported the user's modules would miss a value that was set since, and see a file that was edited since.
+So only libraries go by name. Each unpickled job is a copy of its own, which no other thread shares.
+"""
 
 import functools
 import io
 import sys
-from collections.abc import Callable
-from types import FunctionType
+import threading
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
+from simperf_polars import notes
 from simperf_polars.errors import SimperfError
+from simperf_polars.notes import runs
 from simperf_polars.runner.job import Job
+from simperf_polars.runner.store.fingerprint import _is_library as is_library
 
 _CACHED = type(functools.cache(len))
+_MODULE = "__simperf_module__"  # the name by which a copied module's globals know it
+_OF_THE_IMPORT = ("__builtins__", "__loader__", "__spec__", "__annotate__", _MODULE)  # which a copy goes without
+_registering = threading.Lock()
 
 
-def pickled(job: Job) -> bytes:
-    buffer = io.BytesIO()
+def pickled(job: Job, *, has_initializer: bool = False) -> bytes:
+    """An executor's initializer may set up the user's modules in its workers, so then those are not copied."""
+    own, obstacle = _own_packages(), None
+    if not has_initializer:
+        try:
+            with _by_value(own):
+                pickler = _Pickler(own)
+                content = pickler.dumps(job)
+            if pickler.met:
+                cloudpickle.loads(content)  # an object may pickle and yet not load, where its module would import
+            return content
+        except Exception as error:
+            obstacle = str(error)
+    pickler = _Pickler(own)
     try:
-        _Pickler(buffer).dump(job)
+        content = pickler.dumps(job)
     except Exception as error:
         raise SimperfError(
             f"The functions cannot be sent to workers: {error}. Open such things inside them."
         ) from error
-    return buffer.getvalue()
+    if pickler.met:
+        notes.warn(runs.modules_imported_afresh(modules=sorted(pickler.met), obstacle=obstacle))
+    return content
 
 
-@functools.lru_cache(maxsize=1)
-def unpickled(job_bytes: bytes) -> Job:
+def unpickled(content: bytes) -> Job:
     try:
-        job: Job = cloudpickle.loads(job_bytes)
+        job: Job = cloudpickle.loads(content)
     except (ImportError, AttributeError) as error:
         raise SimperfError(f"A worker cannot load the functions: {error}. Install it on every worker.") from None
     return job
 
 
+def _own_packages() -> set[str]:
+    """The loaded modules and packages that are the user's, and all in Python, but for those that are always copied."""
+    own, others = set[str](), {"__main__", "__mp_main__", *cloudpickle.list_registry_pickle_by_value()}
+    for name, module in list(sys.modules.items()):
+        if type(module) is ModuleType and (file := vars(module).get("__file__")):
+            is_own = file.endswith(".py") and not is_library(name)
+            (own if is_own else others).add(_package_of(name))
+    return {name for name in own - others if getattr(sys.modules.get(name), "__name__", None) == name}
+
+
+def _package_of(module: object) -> str:
+    return str(module).partition(".")[0]
+
+
+@contextmanager
+def _by_value(packages: Collection[str]) -> Iterator[None]:
+    modules = [sys.modules[name] for name in packages]
+    with _registering:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            yield
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, own: Collection[str]) -> None:
+        self._buffer, self._own = io.BytesIO(), own
+        super().__init__(self._buffer)
+        self.met: set[str] = set()  # the user's packages that the job uses
+
+    def dumps(self, job: Job) -> bytes:
+        self.dump(job)
+        return self._buffer.getvalue()
+
     def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, ModuleType | FunctionType | type | _CACHED):
+            home = _package_of(item.__name__ if isinstance(item, ModuleType) else item.__module__)
+            if home in self._own:
+                self.met.add(home)
+        if isinstance(item, ModuleType) and _is_copied(item.__name__):
+            values = {name: value for name, value in vars(item).items() if name not in _OF_THE_IMPORT}
+            return _module_of, (self._globals(vars(item)),), values
         if isinstance(item, _CACHED) and not _importable(item):
             return _cached, (item.__wrapped__, item.cache_parameters())
         if isinstance(item, functools.cached_property):  # it holds a lock before Python 3.12
             return _cached_property, (item.func, item.attrname)
         if isinstance(item, FunctionType) and not _importable(item):
+            self._globals(item.__globals__)
             item = _without_annotations(item)
-        return super().reducer_override(item)
+        reduced = super().reducer_override(item)
+        if isinstance(item, type) and reduced is not NotImplemented and len(reduced) > 2:
+            # With its tracking id, a copied class would be one object in a process, shared by all its threads.
+            make, (*arguments, _tracking_id, extra), *rest = reduced
+            return make, (*arguments, None, extra), *rest
+        return reduced
+
+    def _globals(self, scope: dict[str, Any]) -> Any:
+        """Makes a module's copy and the copies of its functions share their globals, as the originals do."""
+        return self.globals_ref.setdefault(id(scope), _Globals(scope))
+
+
+class _Globals:
+    """Unpickles as the globals of a new module, which holds only what a relative import needs."""
+
+    def __init__(self, scope: dict[str, Any]) -> None:
+        self._place = {
+            name: scope[name] for name in ("__name__", "__package__", "__path__", "__file__") if name in scope
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _new_globals, (self._place,)
+
+
+def _new_globals(place: dict[str, Any]) -> dict[str, Any]:
+    module = ModuleType("copy")
+    vars(module).update(place, **{_MODULE: module})
+    return vars(module)
+
+
+def _module_of(scope: dict[str, Any]) -> Any:
+    return scope[_MODULE]
+
+
+def _is_copied(module: str) -> bool:
+    registered = cloudpickle.list_registry_pickle_by_value()
+    return any(f"{module}.".startswith(f"{name}.") for name in registered)
 
 
 def _importable(function: Any) -> bool:
     module = str(function.__module__)
-    by_value = ["__main__", *cloudpickle.list_registry_pickle_by_value()]
-    if module.startswith("simperf_polars.") or not any(f"{module}.".startswith(f"{name}.") for name in by_value):
-        found = sys.modules.get(module)
-        for name in function.__qualname__.split("."):
-            found = getattr(found, name, None)
-        return found is function
-    return False
+    if module == "__main__" or _is_copied(module):
+        return False
+    found = sys.modules.get(module)
+    for name in function.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found is function
 
 
 def _without_annotations(function: FunctionType) -> FunctionType:

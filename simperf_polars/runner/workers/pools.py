@@ -5,16 +5,20 @@ import subprocess
 import sys
 import threading
 import time
+import uuid
 from abc import ABC, abstractmethod
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from queue import SimpleQueue
 
-from simperf_polars.errors import SimperfError, check_count, warn
+from simperf_polars import notes
+from simperf_polars.errors import SimperfError, argument, check_count, either
+from simperf_polars.notes import runs
 from simperf_polars.runner.job import Job
 from simperf_polars.runner.stopping import Stop
-from simperf_polars.runner.task import Done, Task, perform
+from simperf_polars.runner.task import Done, Performer, Task
 from simperf_polars.runner.workers import current_call
 from simperf_polars.runner.workers.guard import Guard, shared_current_call
 from simperf_polars.runner.workers.pickling import pickled, unpickled
@@ -22,6 +26,7 @@ from simperf_polars.runner.workers.process import Orders
 from simperf_polars.workers import Executor, as_pool, worker_count
 
 _IDLE_SECONDS = 10
+_SMALL_JOB_BYTES = 1_000_000  # which go with every task; a larger job goes to a worker that turns out to lack it
 _of_this_thread = threading.local()
 
 
@@ -42,28 +47,40 @@ class Pool(ABC):
 
 
 def check_workers(workers: int, executor: Executor | None) -> None:
-    check_count("workers", workers)
+    check_count(argument("workers"), workers)
     if executor is not None and workers != 1:
-        raise SimperfError("Give workers or executor, not both.")
+        raise SimperfError(f"Give {argument('workers')} or {either('executor', '--scheduler')}, not both.")
 
 
 def pool_for(
-    job: Job, workers: int, executor: Executor | None, timeout: float | None, stop: Stop, note: Path | None = None
+    job: Job, workers: int, executor: Executor | None, timeout: float | None, stop: Stop, crash_file: Path | None = None
 ) -> Pool:
-    """`note` is a file in which to name the fit, should one crash this process."""
+    """The pool that these arguments ask for. `crash_file` gets the name of a fit that crashes this process."""
     if executor is None and workers == 1 and timeout is None:
-        return _ThisProcess(job, stop, note)
-    orders = Orders(pickled(job), job.block or 1, timeout)
+        return _ThisProcess(job, stop, crash_file)
+    orders = Orders(uuid.uuid4().hex, pickled(job, has_initializer=_has_initializer(executor)), job.block or 1, timeout)
     return _LocalWorkers(orders, workers) if executor is None else _UsersExecutor(orders, executor)
 
 
-class _ThisProcess(Pool):
-    """A small process stands by, to say which fit it was if this one dies."""
+def _has_initializer(executor: Executor | None) -> bool:
+    return getattr(executor, "_initializer", None) is not None
 
-    def __init__(self, job: Job, stop: Stop, note: Path | None) -> None:
-        self._job, self._stop, self._witness = job, stop, None
+
+class _ThisProcess(Pool):
+    """Runs the fits here. A small process stands by, to say which fit it was if this one dies."""
+
+    def __init__(self, job: Job, stop: Stop, crash_file: Path | None) -> None:
+        self._stop, self._witness = stop, None
         self._path, self._current = shared_current_call()
-        command = [sys.executable, "-I", "-S", current_call.__file__, self._path, *([str(note)] if note else [])]
+        self._performer = Performer(job, self._current)
+        command = [
+            sys.executable,
+            "-I",
+            "-S",
+            current_call.__file__,
+            self._path,
+            *([str(crash_file)] if crash_file else []),
+        ]
         if sys.executable and not getattr(sys, "frozen", False):
             with suppress(OSError):
                 self._witness = subprocess.Popen(
@@ -76,7 +93,7 @@ class _ThisProcess(Pool):
     def submit(self, task: Task) -> Future[Done]:
         future: Future[Done] = Future()
         with self._stop.interruptible():
-            future.set_result(perform(self._job, task, self._current))
+            future.set_result(self._performer.perform(task))
         return future
 
     def close(self) -> None:
@@ -84,7 +101,7 @@ class _ThisProcess(Pool):
         if self._witness is not None:
             with self._witness:
                 self._witness.kill()
-        del self._current
+        del self._current, self._performer  # Windows keeps a file that is open
         current_call.forget(self._path)
 
 
@@ -125,6 +142,7 @@ class _UsersExecutor(Pool):
         (self._pool, self._workers), self._counted_at = as_pool(executor), time.monotonic()
         self._unguarded: set[Future[Done]] = set()
         self._fallback: _LocalWorkers | None = None
+        self._jobs_owed = self._workers  # how many of the next tasks take a large job with them
 
     def slots(self) -> int:
         if self._fallback is not None:
@@ -136,8 +154,12 @@ class _UsersExecutor(Pool):
     def submit(self, task: Task) -> Future[Done]:
         if self._fallback is not None:
             return self._fallback.submit(task)
+        orders = self._orders
+        if len(orders.pickled_job) > _SMALL_JOB_BYTES and not self._jobs_owed:
+            orders = orders._replace(pickled_job=b"")
+        self._jobs_owed = max(self._jobs_owed - 1, 0)
         try:
-            future: Future[Done] = self._pool.submit(_run_guarded if self._guarded else _run, self._orders, task)
+            future: Future[Done] = self._pool.submit(_perform_in_thread, orders, task, self._guarded)
         except BrokenExecutor as error:
             self._replace_executor(error)
             return self.submit(task)
@@ -147,7 +169,9 @@ class _UsersExecutor(Pool):
 
     def result(self, future: Future[Done]) -> Done | None:
         try:
-            return future.result()
+            done: Done | None = future.result()
+            self._jobs_owed += done is None
+            return done
         except BrokenExecutor as error:
             self._replace_executor(error)
         except Exception as error:
@@ -161,10 +185,10 @@ class _UsersExecutor(Pool):
         return None
 
     def _replace_executor(self, error: Exception) -> None:
-        if getattr(self._executor, "_initializer", None):
+        if _has_initializer(self._executor):
             raise _died("Local workers could not repeat its initializer") from error
         if self._fallback is None:
-            warn("A worker died and broke the executor, so the study goes on in local workers. Give workers= instead.")
+            notes.warn(runs.executor_broke())
             self._fallback = _LocalWorkers(self._orders, min(self._workers, os.cpu_count() or 1))
 
     def close(self) -> None:
@@ -174,19 +198,29 @@ class _UsersExecutor(Pool):
 
 def _died(reason: str) -> SimperfError:
     return SimperfError(
-        f"A worker of the executor died. {reason}. With out=, the finished work is saved, and the same call resumes it."
+        f"A worker of the executor died. {reason}. "
+        f"With {argument('out')}, the finished work is saved, and the same call resumes it."
     )
 
 
-def _run(orders: Orders, task: Task) -> Done:
-    return perform(unpickled(orders.job_bytes), task, current_call.CurrentCall())
+class _ExecutorThread:
+    """What one thread of an executor keeps between the tasks of a run: its own copy of the job, or its guard."""
+
+    def __init__(self, orders: Orders) -> None:
+        self.orders, self.guard = orders, Guard(orders._replace(idle_seconds=_IDLE_SECONDS))
+
+    @cached_property
+    def performer(self) -> Performer:
+        return Performer(unpickled(self.orders.pickled_job), current_call.CurrentCall())
 
 
-def _run_guarded(orders: Orders, task: Task) -> Done:
-    orders = orders._replace(idle_seconds=_IDLE_SECONDS)
-    guard: Guard | None = getattr(_of_this_thread, "guard", None)
-    if guard is None or guard.orders != orders:
-        if guard is not None:
-            guard.stop()
-        guard = _of_this_thread.guard = Guard(orders)
-    return guard.run(task)
+def _perform_in_thread(orders: Orders, task: Task, guarded: bool) -> Done | None:
+    """None if this thread needs the job, and the orders came without it."""
+    thread: _ExecutorThread | None = getattr(_of_this_thread, "kept", None)
+    if thread is None or thread.orders.run_id != orders.run_id:
+        if not orders.pickled_job:
+            return None
+        if thread is not None:
+            thread.guard.stop()
+        thread = _of_this_thread.kept = _ExecutorThread(orders)
+    return thread.guard.run(task) if guarded else thread.performer.perform(task)

@@ -12,8 +12,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.runner.stopping import handle_sigterm
-from simperf_polars.runner.task import Done, perform
+from simperf_polars.runner.stopping import handle_sigterm, is_stopped, mark_stopped
+from simperf_polars.runner.task import Done, Performer
 from simperf_polars.runner.workers.current_call import CurrentCall, forget
 from simperf_polars.runner.workers.pickling import unpickled
 
@@ -23,7 +23,8 @@ _PR_SET_PDEATHSIG = 1
 class Orders(NamedTuple):
     """What a worker and its guard need to know of a study."""
 
-    job_bytes: bytes
+    run_id: str  # which tells this call of `simulate` from any other
+    pickled_job: bytes
     block_size: int
     timeout: float | None
     idle_seconds: float | None = None  # after which a worker that nobody will dismiss ends by itself
@@ -38,13 +39,15 @@ def serve(pipe: Any, lifeline: Any, current_path: str) -> None:
     with suppress(EOFError, ConnectionError):
         orders: Orders = pipe.recv()
         if orders.idle_seconds is None:  # a batch system signals the whole job, and the parent decides when to stop
-            handle_sigterm(lambda *_: None)
+            handle_sigterm(lambda *_: mark_stopped())
         if orders.timeout is not None:
             _show_imports(current)
-        while pipe.poll(orders.idle_seconds):
+        performer = None
+        while not is_stopped() and pipe.poll(orders.idle_seconds):
             task = pipe.recv()
             try:
-                reply: Done | BaseException = perform(unpickled(orders.job_bytes), task, current)
+                performer = performer or Performer(unpickled(orders.pickled_job), current)
+                reply: Done | BaseException = performer.perform(task)
             except (SimperfError, KeyboardInterrupt) as error:
                 reply = error
             except BaseException:
@@ -57,7 +60,7 @@ def serve(pipe: Any, lifeline: Any, current_path: str) -> None:
 
 
 def _show_imports(current: CurrentCall) -> None:
-    """A fit that imports a library pays for that in every new worker, so its guard must not count that time."""
+    """Let the guard see when a fit imports a library. Every new worker pays for that, so it is not timed."""
     plain_import, fitting = builtins.__import__, (os.getpid(), threading.get_ident())
 
     def shown_import(*arguments: Any, **keywords: Any) -> Any:
@@ -73,7 +76,7 @@ def _show_imports(current: CurrentCall) -> None:
 
 
 def follow_parent(lifeline: Any) -> None:
-    """Nothing is ever sent down the lifeline, which every system closes when the parent dies."""
+    """End this process when its parent dies, which on every system closes the lifeline."""
 
     def watch() -> None:
         with suppress(EOFError, OSError):
