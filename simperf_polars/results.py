@@ -14,7 +14,6 @@ from simperf_polars.analysis.standings import Standings
 from simperf_polars.engine.slices import guard_groups
 from simperf_polars.errors import SimperfError, SimperfWarning, require, warn
 from simperf_polars.io.options import ReadArguments, ReadOptions
-from simperf_polars.io.reader import explained, open_table
 from simperf_polars.io.writer import PathLike, check_target, write_whole
 from simperf_polars.measures.adjustments import Adjust
 from simperf_polars.measures.catalogue import CATALOGUE, SETS, Measures, choose, listed
@@ -25,7 +24,7 @@ from simperf_polars.report import tables
 from simperf_polars.report.levels import Levels, Where, matching
 from simperf_polars.report.naming import measures_in
 from simperf_polars.report.relabel import unused
-from simperf_polars.study.guess import guess
+from simperf_polars.study.guess import arguments_of, guess_study
 from simperf_polars.study.labels import Labels
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.source import Source
@@ -407,16 +406,15 @@ class Results:
 def guess_roles(source: Any, **read_options: Unpack[ReadArguments]) -> dict[str, Any]:
     """The arguments of `Results` that a source seems to call for. Check them before you use them.
 
-    A study folder knows its keys, so those are exact. Everything else is guessed from names and values.
+    A study folder knows its keys, so those are exact. Everything else is guessed from names and checked against the
+    values, and a role is left out sooner than given wrongly. `simperf describe` gives the reasons.
 
     Examples:
         >>> roles = sp.guess_roles(sp.example("ttest"))
         >>> roles["estimate"], roles["true"], roles["by"]
         ('est', 'delta', ['delta', 'n', 'sd'])
     """
-    table = open_table(source, ReadOptions.of(read_options))
-    with explained(table):
-        return guess(table)
+    return arguments_of(guess_study(source, ReadOptions.of(read_options)).guesses)
 
 
 def headline(summary: Summary, asked: list[Any]) -> list[str]:

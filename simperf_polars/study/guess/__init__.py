@@ -1,0 +1,205 @@
+"""A guess at the roles of a table's columns. It is made only when the user asks.
+
+A name suggests a role, and the values must bear it out: a role is left out sooner than given wrongly. The keys come
+first, since whether a column is a result or a truth shows only within the groups.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from simperf_polars import notes
+from simperf_polars.errors import SimperfError, SimperfWarning
+from simperf_polars.io.formats.r.parts import options_for_parts
+from simperf_polars.io.options import ReadOptions
+from simperf_polars.io.reader import explained, open_table
+from simperf_polars.io.table import StudyKeys, Table
+from simperf_polars.study.columns import as_names, literally
+from simperf_polars.study.guess.evidence import Grouped, Guess, cells_of
+from simperf_polars.study.guess.keys import guess_keys, named_rep
+from simperf_polars.study.guess.names import kind_of
+from simperf_polars.study.guess.outputs import Fit, Outputs, guess_converged, guess_outputs, size_against_spread
+from simperf_polars.study.guess.patterns import as_lists, as_patterns, estimand_part, parts_of
+from simperf_polars.study.guess.truth import guess_truth, own_truths
+
+__all__ = ["OWN_MEASURES", "Guess", "Guessed", "arguments_of", "guess_study"]
+
+OWN_MEASURES = ("mean", "rate")  # which a command takes, and `Results` does not
+_ORDER = "object estimate se var lower upper df p_value level true random_truth estimand method rep converged by"
+_PARTNERS = {"se": "named_se", "var": "named_se", "df": "named_df", "p_value": "p_values"}
+_MOST_ROWS, _LEAST_SAMPLED_REPS = 1_000_000, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Guessed:
+    table: Table
+    rows: pl.DataFrame  # those that were looked at
+    height: int  # of the whole table
+    guesses: Sequence[Guess]
+    part: str | None  # of an R object
+
+
+def guess_study(source: Any, options: ReadOptions) -> Guessed:
+    """The source's table and the guesses about it. Of an R object's parts, the one that is most like replications."""
+    found, errors = [], []
+    for own in [*options_for_parts(source, options), options]:
+        if own is options and any(_likeness(study)[0] for study in found):
+            break
+        try:
+            with warnings.catch_warnings(action="ignore", category=SimperfWarning):  # until one is chosen
+                table = open_table(source, own)
+            with explained(table):
+                height = table.frame.select(pl.len()).collect().item()
+                rows = _sample_of(table, height)
+        except SimperfError as error:
+            errors.append(error)
+            continue
+        part = None if own is options else own.object
+        found.append(Guessed(table, rows, height, _guesses(table, rows, height), part))
+    if not found:
+        raise errors[-1]
+    best = max(found, key=_likeness)
+    notes.warn(*best.table.notes)
+    guesses = list(best.guesses)
+    if best.part:
+        others = [study.part for study in found if study.part and study is not best and _likeness(study)[0]]
+        guesses.append(Guess("object", best.part, "part", not others, {"columns": others}))
+    order = [*_ORDER.split(), *OWN_MEASURES]
+    return replace(best, guesses=sorted(guesses, key=lambda guess: order.index(guess.role)))
+
+
+def arguments_of(guesses: Sequence[Guess]) -> dict[str, Any]:
+    """As `Results` takes them."""
+    return {guess.role: guess.value for guess in guesses if guess.value is not None and guess.role not in OWN_MEASURES}
+
+
+def _sample_of(table: Table, height: int) -> pl.DataFrame:
+    """All the rows, or about a million: whole replications if a column is named for them, or else rows at random."""
+    rows = table.frame.select(pl.exclude(pl.Object))
+    step = height // _MOST_ROWS + 1
+    if step == 1:
+        return rows.collect()
+    names = rows.collect_schema().names()
+    if rep := named_rep(names):
+        ids = literally(rep, names)
+        step = max(min(step, rows.select(ids.n_unique()).collect().item() // _LEAST_SAMPLED_REPS), 1)
+        return rows.filter(ids.hash() % step == 0).collect()
+    return rows.filter(pl.int_range(pl.len()).hash() % step == 0).collect()
+
+
+def _likeness(study: Guessed) -> tuple[bool, int, int]:
+    """To a table of replications."""
+    given = arguments_of(study.guesses).keys()
+    outputs = given & {"estimate", "se", "var", "lower", "p_value", "true", "rep"}
+    return bool(given & {"estimate", "p_value", "lower"}), len(outputs), study.height
+
+
+def _guesses(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
+    rows = pl.DataFrame([column for column in sample if not column.dtype.is_nested() and column.count()])
+    if rows.height < 2:
+        return []
+    run = table.study_keys
+    thinned = not named_rep(rows.columns) and rows.height < height
+    guesses = _known_keys(run, rows) if run else guess_keys(rows, thinned=thinned)
+    given = arguments_of(guesses)
+    by, estimand, method, rep = (as_names(role, given.get(role)) for role in ("by", "estimand", "method", "rep"))
+    # A labelled column, such as Stata writes, may hold the truth in its codes.
+    coded = [rows[c].cast(pl.String).replace_strict(dict(table.codes[c]), default=None) for c in by if c in table.codes]
+    numbers = [*(column for column in rows if column.dtype.is_numeric() and column.name not in (*method, *rep)), *coded]
+    grouped = Grouped(numbers, cells_of(rows, [*by, *estimand]), cells_of(rows, [*by, *estimand, *method]))
+    recorded = run.recorded if run else ()
+    keys = [*by, *estimand, *method, *rep]
+    results = [column for column in rows if column.name not in (*keys, *recorded)]
+    outputs = guess_outputs(grouped, [column.name for column in results if column.name in grouped.numbers])
+    if not outputs.fits:
+        return [*guesses, *_own_measures(grouped, results)]
+    taken = {column for fit in outputs.fits for column in fit.values()}
+    free = [c for c in grouped.numbers if c not in taken and (c not in recorded or kind_of(c) == "true")]
+    if len(outputs.fits) == 1:
+        flags = [column for column in results if column.dtype == pl.Boolean or column.dtype.is_numeric()]
+        guesses += [*_long(grouped, outputs, free), *guess_converged(grouped, flags, outputs.fits[0])]
+    else:
+        guesses += _wide(grouped, outputs, free, sample.schema, given, keys)
+    truths = as_names("true", arguments_of(guesses).get("true"))
+    if any(column in grouped.varying for column in (*truths, *(fit.get("true") for fit in outputs.fits))):
+        guesses.append(Guess("random_truth", True, "truth_varies"))
+    return [*guesses, *outputs.others]
+
+
+def _known_keys(run: StudyKeys, rows: pl.DataFrame) -> list[Guess]:
+    keys = {"method": run.method, "rep": run.rep, "by": list(run.by)}
+    keys |= {"estimand": run.estimand} if run.estimand and run.estimand in rows.columns else {}
+    return [Guess(role, value, "known") for role, value in keys.items() if value]
+
+
+def _own_measures(rows: Grouped, results: Sequence[pl.Series]) -> list[Guess]:
+    """With no estimate, a study is of the means of its results."""
+    varying = [column for column in results if column.name in rows.varying and not column.is_sorted()]
+    rates = [c.name for c in results if c.dtype == pl.Boolean]
+    rates += [column.name for column in varying if rows[column.name].is_in([0.0, 1.0]).all()]
+    means = [column.name for column in varying if column.name not in rates and "seed" not in column.name.lower()]
+    chosen = zip(OWN_MEASURES, (means, rates), strict=True)
+    return [Guess(role, columns, "other_results", sure=False) for role, columns in chosen if columns]
+
+
+def _explained(rows: Grouped, outputs: Outputs, roles: dict[str, Any]) -> list[Guess]:
+    """A guess for each of the fits' roles."""
+    guesses = []
+    for role, value in roles.items():
+        guess = Guess(role, value, _PARTNERS.get(role, "around_estimates" if "estimate" in roles else "ordered_limits"))
+        own = [fit for fit in outputs.fits if role in fit]
+        if role == next(iter(roles)):
+            guess = Guess(role, value, outputs.reason, outputs.sure)
+        elif role in ("se", "var"):
+            size = size_against_spread(rows, role, own[0][role], own[0]["estimate"])
+            guess = replace(guess, sure=1 / 3 < size < 3, figures={"multiple": size})
+        elif role == "true":
+            guess = Guess(role, value, "among_estimates")
+        guesses.append(guess)
+    return guesses
+
+
+def _centres(rows: Grouped, fits: Sequence[Fit]) -> list[pl.Series]:
+    """The estimates, or else the middles of the intervals."""
+    if "estimate" in fits[0]:
+        return [rows[fit["estimate"]] for fit in fits]
+    return [((rows[fit["lower"]] + rows[fit["upper"]]) / 2).alias("") for fit in fits if "lower" in fit]
+
+
+def _long(rows: Grouped, outputs: Outputs, free: Sequence[str]) -> list[Guess]:
+    centres = _centres(rows, outputs.fits)
+    return [*_explained(rows, outputs, outputs.fits[0]), *(guess_truth(rows, free, centres) if centres else ())]
+
+
+def _wide(
+    rows: Grouped, outputs: Outputs, free: Sequence[str], schema: pl.Schema, given: dict[str, Any], keys: Sequence[str]
+) -> list[Guess]:
+    fits = outputs.fits
+    leads = [next(iter(fit.values())) for fit in fits]
+    truths = own_truths(rows, free, leads) if "estimate" in fits[0] else None
+    for fit, truth in zip(fits, truths or (), strict=False):
+        fit["true"] = truth
+    parts = parts_of(leads)
+    estimand = estimand_part(rows, fits, parts)
+    guesses = []
+    if not truths and (centres := _centres(rows, fits)):
+        # One column is the truth of several estimands only if it suits each of them.
+        levels = [None if estimand is None else own[estimand] for own in parts]
+        each = [
+            guess_truth(rows, free, [centre for centre, its in zip(centres, levels, strict=True) if its == level])
+            for level in dict.fromkeys(levels)
+        ]
+        if all(arguments_of(found) == arguments_of(each[0]) for found in each):
+            guesses = each[0]
+    unused = [name for name in ("method", "estimand", "column", "part") if name not in given and name not in schema]
+    first = {} if estimand is None else {estimand: next((name for name in unused if name != "method"), "")}
+    rest = iter(name for name in unused if name not in first.values())
+    placeholders = [first.get(k) or next(rest, "") for k in range(len(parts[0]))]
+    used = [*keys, *as_names("true", arguments_of(guesses).get("true"))]
+    roles = as_patterns(fits, parts, placeholders, schema, used)
+    if roles is None and "estimand" in schema:  # lists would make a second key of that name
+        return _long(rows, replace(outputs, fits=fits[:1], reason="first_of_several", sure=False), free)
+    return [*_explained(rows, outputs, roles or as_lists(fits)), *guesses]

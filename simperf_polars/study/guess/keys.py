@@ -1,0 +1,194 @@
+"""Guessing the columns that tell rows apart: the method, the estimand, the scenario and the replication."""
+
+import math
+from collections.abc import Sequence
+
+import polars as pl
+
+from simperf_polars.study.guess.evidence import Guess, cells_of, refused, share
+from simperf_polars.study.guess.names import joined, kind_of, words_of
+
+# Each in order of preference.
+_METHODS = "method methods estimator meth mtd estname est approach procedure algorithm model analysis test".split()
+_ESTIMANDS = "estimand inquiry term parameter param par coefficient coef target".split()
+_REPS = "rep repno repid idrep repnum replication replicate repetition simid iteration iter i".split()
+_IDS = "id sim simno simnum simulation run runid dataset trial draw index".split()  # of replications, or of scenarios
+_SCENARIOS = "dgm scenario scen condition cond setting cell".split()
+_BATCHES = "seed batch chunk shard worker".split()
+_RESULTS = ("flag", "se", "p_value", "estimate")
+_LEAST_REPLICATIONS, _LEAST_COUNTED = 5, 20
+_EVIDENCE = ("even", "in_proportion", "in_blocks", "tells_ids_apart")  # for a factor, the strongest first
+
+
+def guess_keys(rows: pl.DataFrame, *, thinned: bool) -> list[Guess]:
+    """`thinned` says that the rows were picked at random, so that groups of one size only look roughly so."""
+    with_levels = [column for column in rows.columns if _has_levels(rows[column])]
+    method = _named(rows, with_levels, _METHODS)
+    estimand = _named(rows, [c for c in with_levels if c != method and not rows[c].dtype.is_numeric()], _ESTIMANDS)
+    named = [column for column in (method, estimand) if column]
+    candidates = [c for c in with_levels if c not in named and rows[c].n_unique() > 1 and _may_be_factor(rows[c])]
+    rep, factors = _rep_and_factors(rows, named, candidates, method, thinned)
+    settings = [factor for factor in factors if method and _parts_methods(rows[method], rows[factor])]
+    by = [column for column in candidates if column in factors and column not in settings]
+    guesses = []
+    if method and settings:
+        guesses.append(Guess("method", [method, *settings], "parts_methods", figures={"columns": settings}))
+    elif method:
+        guesses.append(Guess("method", method, "named_labels", sure=joined(method) in _METHODS[:3]))
+    if estimand:
+        guesses.append(Guess("estimand", estimand, "named_labels"))
+    if by:
+        uneven = [column for column in by if factors[column] != "even"]
+        guesses.append(Guess("by", by, "uneven_factors" if uneven else "factors", not uneven, {"columns": uneven}))
+    return [*guesses, *rep]
+
+
+def named_rep(columns: Sequence[str]) -> str | None:
+    return next((column for name in _REPS for column in columns if joined(column) == name), None)
+
+
+def _has_levels(column: pl.Series) -> bool:
+    """Whether its values recur, as a factor's do and most results' do not."""
+    return column.n_unique() * 2 <= len(column)
+
+
+def _is_whole(column: pl.Series) -> bool:
+    return column.dtype.is_integer() or (column.dtype.is_float() and bool((column == column.round()).all()))
+
+
+def _is_flag(column: pl.Series) -> bool:
+    is_binary = column.dtype.is_numeric() and column.cast(pl.Float64).is_in([0.0, 1.0]).all()
+    return column.dtype == pl.Boolean or is_binary
+
+
+def _named(rows: pl.DataFrame, columns: Sequence[str], names: Sequence[str]) -> str | None:
+    """The column of labels that is called by one of the names, or has it among its words."""
+
+    def fits(column: pl.Series, name: str) -> bool:
+        if column.dtype.is_numeric() or column.dtype == pl.Boolean:
+            is_code = _is_whole(column) and _is_even(column.unique_counts(), 0.5) and name not in ("est", "test")
+            return joined(column.name) == name and is_code
+        is_part = name in words_of(column.name) and name in names[:6] and column.n_unique() > 1
+        return (joined(column.name) == name or is_part) and kind_of(column.name) not in ("flag", "other")
+
+    found = [column for name in names for column in columns if fits(rows[column], name)]
+    return min(found, key=lambda column: (rows[column].n_unique() == 1, joined(column) not in names), default=None)
+
+
+def _is_even(counts: pl.Series, least: float) -> bool:
+    ordered = counts.sort()
+    return bool(ordered[0] >= least * ordered[-1])
+
+
+def _may_be_factor(column: pl.Series) -> bool:
+    words = words_of(column.name)
+    if not column.dtype.is_numeric() and {"error", "errors"} & set(words):  # a message, or the law of the errors
+        return bool((column.cast(pl.String).fill_null("") != "").all())
+    is_result = kind_of(column.name) in _RESULTS and (column.dtype.is_float() or kind_of(column.name) == "flag")
+    return not (is_result or set(_BATCHES) & set(words))
+
+
+def _rep_and_factors(
+    rows: pl.DataFrame, named: list[str], candidates: list[str], method: str | None, thinned: bool
+) -> tuple[list[Guess], dict[str, str]]:
+    """The first id under which every row is told apart, with the factors that go with it."""
+    batches = [column for column in rows.columns if set(_BATCHES) & set(words_of(column))]
+    ids = _ids(rows, [column for column in rows.columns if column not in named], batches)
+    for rep in ids:
+        factors = _factors(rows, named, [c for c in candidates if c != rep], rep, thinned)
+        keys = [*named, *factors]
+        for columns in ([rep], *([batch, rep] for batch in batches if batch != rep)):
+            if cells_of(rows, [*keys, *columns]).n_unique() < rows.height:
+                continue
+            methods_meet = not method or rows[method].n_unique() == 1 or cells_of(rows, columns).is_duplicated().any()
+            if methods_meet:
+                value = columns if len(columns) > 1 else rep
+                return [Guess("rep", value, "ids", sure=joined(rep) in (*_REPS, *_IDS))], factors
+    rep = named_rep(ids)
+    factors = _factors(rows, named, [c for c in candidates if c != rep], rep, thinned)
+    if rep is None:
+        return [], factors
+    if rows[rep].is_unique().all():
+        return [refused("rep", rep, "methods_share_no_id")], factors
+    return [Guess("rep", rep, "ids_repeat", sure=False)], factors
+
+
+def _ids(rows: pl.DataFrame, columns: Sequence[str], batches: Sequence[str]) -> list[str]:
+    """The columns that may name the replication, the likeliest first."""
+
+    def may_be(column: pl.Series) -> bool:
+        is_named = not {*_REPS, *_IDS}.isdisjoint([joined(column.name), *words_of(column.name)])
+        if column.has_nulls() or (column.dtype.is_numeric() and not _is_whole(column)) or column.n_unique() < 2:
+            return False
+        counts = column.unique_counts()
+        if not _is_even(counts.filter(counts >= counts.median()), 0.2):  # as an optimiser's iterations are not
+            return False
+        if is_named or column.name in batches:
+            return joined(column.name) in _REPS or len(counts) >= _LEAST_REPLICATIONS
+        levels = column.unique().sort()
+        is_counter = column.dtype.is_numeric() and levels[0] in (0, 1) and levels[-1] - levels[0] == len(levels) - 1
+        return is_counter and _LEAST_COUNTED <= len(levels) < len(column) and _is_even(counts, 0.5)
+
+    def rank(column: str) -> tuple[bool, bool, bool, int]:
+        count = rows[column].n_unique()
+        return joined(column) not in _REPS, column in batches, count == rows.height, -count
+
+    return sorted((column for column in columns if may_be(rows[column])), key=rank)
+
+
+def _factors(rows: pl.DataFrame, keys: list[str], columns: list[str], rep: str | None, thinned: bool) -> dict[str, str]:
+    """Each factor, with the evidence for it. A column that numbers the scenarios is taken only if no other will do."""
+    spare = [column for column in columns if {*_IDS, *_SCENARIOS}.intersection([joined(column), *words_of(column)])]
+    left = sorted(columns, key=lambda c: (c in spare, kind_of(c) in ("df", "true"), rows[c].n_unique()))
+    found: dict[str, str] = {}
+    while True:
+        groups, evidence = cells_of(rows, [*keys, *found]), {}
+        for column in left:
+            if evidence and column in spare:
+                break
+            if reason := _evidence(groups, rows[column], rows[rep] if rep else None, thinned):
+                evidence[column] = reason
+            if reason == _EVIDENCE[0]:
+                break
+        if not evidence:
+            return found
+        best = min(evidence, key=lambda column: _EVIDENCE.index(evidence[column]))
+        found[best] = evidence[best]
+        left.remove(best)
+
+
+def _evidence(groups: pl.Series, column: pl.Series, ids: pl.Series | None, thinned: bool) -> str | None:
+    """Why the column splits the groups by design, where a discrete result would split them by chance."""
+    rows = pl.DataFrame({"group": groups, "level": column.to_physical().hash()})
+    cells = rows.group_by("group", "level").agg(size=pl.len().cast(pl.Int64)).filter(pl.len().over("group") > 1)
+    least = _LEAST_REPLICATIONS if ids is None else min(_LEAST_REPLICATIONS, ids.n_unique())
+    if cells.is_empty() or share(cells["size"] >= least) < 0.9:
+        return None
+    size, is_flag = pl.col("size"), _is_flag(column)
+    # Failed fits may have been left out. But a fair coin comes close to even, so a flag gets no such allowance.
+    allowance = 0 if is_flag else 0.05 if column.dtype.is_numeric() else 0.2
+    splits = cells.group_by("group").agg(
+        is_even=size.max() - size.min() <= allowance * size.max() + (8 * size.mean().sqrt() if thinned else 0),
+        changes_by_chance=size.sum() - (size**2).sum() / size.sum(),
+    )
+    if share(splits["is_even"]) >= 0.9:
+        return "even"
+    unit = math.gcd(*cells["size"].unique())
+    if not is_flag and unit >= 2 * _LEAST_REPLICATIONS and (cells["size"] <= 10 * unit).all():
+        return "in_proportion"
+    changes = rows.select((pl.col("level") != pl.col("level").shift().over("group")).sum()).item()
+    if changes <= 0.15 * splits["changes_by_chance"].sum():
+        return "in_blocks"
+    if ids is not None:
+        with_ids = rows.with_columns(id=ids)
+        together = with_ids.n_unique(["group", "id"])
+        if together < 0.9 * rows.height and with_ids.n_unique() == rows.height:
+            return "tells_ids_apart"
+    return None
+
+
+def _parts_methods(method: pl.Series, factor: pl.Series) -> bool:
+    """Whether some methods share no level of the factor with the others, as with a bootstrap's number of draws."""
+    pairs = pl.DataFrame({"method": method, "level": factor.to_physical().hash()}).unique()
+    sets = {frozenset(levels) for levels in pairs.group_by("method").agg("level")["level"]}
+    return len(sets) > 1 and any(all(one.isdisjoint(other) for other in sets - {one}) for one in sets)

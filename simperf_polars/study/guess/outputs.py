@@ -1,0 +1,199 @@
+"""Guessing the columns that the fits returned: the estimates, and what goes with each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from simperf_polars.study.guess.evidence import Grouped, Guess, median, refused, share
+from simperf_polars.study.guess.names import PARAMETERS, STATISTICS, Words, joined, kind_of, label_of, words_of
+
+_KINDS = {"se": ("se", "sd"), "var": ("var",), "lower": ("lower",), "upper": ("upper",), "df": ("df",)}
+_KINDS |= {"p_value": ("p_value", "p")}
+_NAMED, _LIKELY, _UNNAMED = 2, 1, 0  # how well a name says "estimate"
+_NORMAL_LEVELS = {0.8: 1.2816, 0.9: 1.6449}  # a t interval at 95% is wider than these, so it cannot be taken for one
+
+Fit = dict[str, str]  # the column of each role, for one estimate
+
+
+@dataclass
+class Outputs:
+    fits: list[Fit] = field(default_factory=list)  # several in a wide table
+    reason: str = "named_varies"  # for the leading role
+    sure: bool = True
+    others: list[Guess] = field(default_factory=list)
+
+
+def guess_outputs(rows: Grouped, columns: Sequence[str]) -> Outputs:
+    """From those columns. Estimates lead, or else p-values or limits."""
+    varying = [column for column in columns if column in rows.varying]
+    # Only a column that is named so can be a discrete estimate.
+    candidates = [c for c in varying if kind_of(c) == "estimate" or (not kind_of(c) and rows[c].n_unique() >= 10)]
+    options = [_with_partners(rows, columns, stem, members) for stem, members in _families(candidates).items()]
+    rank, fits = max(options, key=lambda option: option[0], default=((False, False, 0), []))
+    has_partners, naming = rank[1], rank[2]
+    if fits and (has_partners or naming == _NAMED):
+        found = Outputs(fits, "named_varies" if naming else "fits_partners", sure=naming == _NAMED or rank[3] > 1)
+    elif tests := [{"p_value": c} for c in varying if _suits(rows, "p_value", c, {})]:
+        found = Outputs(tests, "p_values", sure=all(kind_of(test["p_value"]) == "p_value" for test in tests))
+        if len(tests) == len(fits) == 1 and naming:
+            found = Outputs(fits, sure=False)
+    elif fits and naming:
+        found = Outputs(fits, sure=False)
+    elif limits := _limits_alone(rows, varying):
+        found = Outputs(limits, "ordered_limits")
+    elif len(rest := [c for c in candidates if not (rows[c] == rows[c].round()).all()]) == 1:
+        found = Outputs([{"estimate": rest[0]}], "only_result", sure=False)
+    elif len(rest) > 1 and len(rest) == len(varying) and are_alike(rows, rest):
+        found = Outputs([{"estimate": column} for column in rest], "alike_results", sure=False)
+    else:
+        return Outputs()
+    if len(found.fits) == 1:
+        _complete(rows, columns, found)
+    return found
+
+
+def are_alike(rows: Grouped, columns: Sequence[str]) -> bool:
+    """Whether they seem to estimate one thing: they move together, or have one centre and a like spread."""
+    x, y = pl.col("x"), pl.col("y")
+
+    def is_alike(column: str) -> bool:
+        pair = {"x": rows[columns[0]], "y": rows[column]}
+        apart = median(rows.in_each_group((x.median() - y.median()).abs() / (x.std() + y.std()), **pair))
+        is_spread_alike = 0.2 < median(rows.in_each_group(x.std() / y.std(), **pair)) < 5
+        return is_spread_alike and (apart < 0.5 or rows.correlation(columns[0], column) > 0.5)
+
+    return 3 * sum(map(is_alike, columns[1:])) >= 2 * (len(columns) - 1)
+
+
+def _families(columns: Sequence[str]) -> dict[Words, dict[Words, str]]:
+    """Each way to read names as a stem and a label: theta_1 and theta_2 have the stem theta, and the labels 1 and 2."""
+    families: dict[Words, dict[Words, str]] = {}
+    for column in columns:
+        words = words_of(column)
+        spans = [(i, j) for i in range(len(words)) for j in (i + 1, i + 2) if j <= len(words)]
+        for i, j in [(0, len(words)), *spans, (0, 0)]:
+            label = words[:i] + words[j:]
+            families.setdefault(words[i:j], {}).setdefault(label if i < j else label_of(column), column)
+    return families
+
+
+def _naming(stem: Words) -> int:
+    if kind_of("_".join(stem)) == "estimate":
+        return _NAMED
+    is_likely = stem and all(word in PARAMETERS | STATISTICS or word.isdigit() for word in stem)
+    return _LIKELY if is_likely and not stem[0].isdigit() else _UNNAMED
+
+
+def _with_partners(
+    rows: Grouped, columns: Sequence[str], stem: Words, members: dict[Words, str]
+) -> tuple[tuple[int, ...], list[Fit]]:
+    """How good the family is as the estimates, and its fits. An estimate's partners have its label."""
+    naming, fits = _naming(stem), []
+    for label, estimate in members.items():
+        fit = {"estimate": estimate}
+        alike = [column for column in columns if label_of(column) == label]
+        _add_partners(rows, alike, fit, strict=naming != _NAMED and not label)
+        if naming == _UNNAMED and stem and label:  # any column could be meant, so only the values can tell
+            fit = {"estimate": estimate}
+            _add_partners(rows, alike, fit, strict=True)
+        fits.append(fit)
+    partnered = [fit for fit in fits if fit.keys() & {"se", "var", "lower"}]
+    is_plain = () in members and joined(members[()]) in ("est", "estimate", "estimates")
+    if () in members and (partnered or is_plain):
+        fits = [fit for fit in fits if fit in partnered or (fit["estimate"] == members[()] and is_plain)]
+    elif len(partnered) == 1 or naming == _UNNAMED:
+        fits = partnered
+    naming = max([naming, *(_naming(words_of(fit["estimate"])) for fit in fits if len(fits) == 1)])
+    if len(partnered) > 1:
+        naming = _NAMED
+    return (is_plain, bool(partnered), naming, len(partnered), len(fits)), fits
+
+
+def _add_partners(rows: Grouped, columns: Sequence[str], fit: Fit, *, strict: bool = False) -> None:
+    for role in ("se", "var", "p_value", "df"):
+        if role in fit or (role == "var" and "se" in fit):
+            continue
+        suiting = [column for column in columns if _suits(rows, role, column, fit, strict=strict)]
+        if suiting and (role != "df" or fit.keys() & {"se", "var"}):
+            fit[role] = min(suiting, key=lambda column: _KINDS[role].index(kind_of(column) or ""))
+    pairs = _limits(rows, columns)
+    if "estimate" in fit:
+        estimates, least = rows[fit["estimate"]], 0.99 if strict else 0.8
+        pairs = [(a, b) for a, b in pairs if share((rows[a] <= estimates) & (estimates <= rows[b])) >= least]
+    if len(pairs) == 1 and "lower" not in fit:
+        fit["lower"], fit["upper"] = pairs[0]
+
+
+def _limits(rows: Grouped, columns: Sequence[str]) -> list[tuple[str, str]]:
+    lowers, uppers = ([column for column in columns if kind_of(column) == kind] for kind in ("lower", "upper"))
+    pairs = [(a, b) for a in lowers for b in uppers if label_of(a) == label_of(b) and {a, b} & set(rows.varying)]
+    return [(a, b) for a, b in pairs if share(rows[a] <= rows[b]) >= 0.99]
+
+
+def _limits_alone(rows: Grouped, columns: Sequence[str]) -> list[Fit]:
+    return [{"lower": lower, "upper": upper} for lower, upper in _limits(rows, columns)]
+
+
+def _suits(rows: Grouped, role: str, column: str, fit: Fit, *, strict: bool = False) -> bool:
+    kind, values = kind_of(column), rows[column]
+    if kind not in _KINDS[role] or share(values >= 0) < 0.99:
+        return False
+    if role == "p_value":
+        is_probability = column in rows.varying and share(values <= 1) == 1 and not values.is_in([0.0, 1.0]).all()
+        # A bare p may be any proportion. A p-value is small now and then, and is not bunched about its middle.
+        is_spread = share(values < 0.1) > 0.02 and share(values < median(values) / 4) > 0.05
+        return is_probability and (kind == "p_value" or is_spread)
+    if "estimate" not in fit:
+        return False
+    if role == "df":  # which, if it is constant and comes first, is as likely to be that of a law
+        names = list(rows.numbers)
+        comes_later = names.index(column) > names.index(fit["estimate"])
+        return share(values > 1) > 0.5 and (column in rows.varying or comes_later)
+    if not strict and (kind == "se" or (kind == "var" and column in rows.varying)):
+        return True
+    return 1 / 2 < size_against_spread(rows, role, column, fit["estimate"]) < 2
+
+
+def size_against_spread(rows: Grouped, role: str, column: str, estimate: str) -> float:
+    """The typical SE as a multiple of the estimates' SD."""
+    se = rows[column].sqrt() if role == "var" else rows[column]
+    return median(rows.in_each_group(pl.col("se").median() / pl.col("x").std(), se=se, x=rows[estimate]))
+
+
+def _complete(rows: Grouped, columns: Sequence[str], found: Outputs) -> None:
+    """A lone estimate takes partners of any label, unless the label names another result."""
+    (fit,) = found.fits
+    results = {words_of(c) for c in rows.varying if c not in fit.values() and kind_of(c) in ("estimate", None)}
+    results |= {label_of("_".join(words)) for words in results} - {()}
+    free = [column for column in columns if label_of(column) not in results]
+    _add_partners(rows, [column for column in free if kind_of(column) != "sd" or not fit.keys() & {"lower"}], fit)
+    for role, kinds in _KINDS.items():
+        rivals = [column for column in free if kind_of(column) == kinds[0] and column not in fit.values()]
+        if rivals and role in fit:
+            found.others.append(Guess(role, None, "rivals", sure=False, figures={"columns": rivals}))
+        elif len(rivals) > 1 and role == "lower":
+            found.others.append(Guess(role, None, "several_intervals", sure=False, figures={"columns": rivals}))
+        elif len(rivals) == 1 and role != "upper" and not (role in ("var", "se") and fit.keys() & {"se", "var"}):
+            found.others.append(refused(role, rivals[0], f"not_{role}"))
+    if {"se", "lower"} <= fit.keys():
+        multiples = (rows[fit["upper"]] - rows[fit["lower"]]) / (2 * rows[fit["se"]])
+        for level, z in _NORMAL_LEVELS.items():
+            if share((multiples / z - 1).abs() < 0.01) > 0.95:
+                found.others.append(Guess("level", level, "width_in_ses", figures={"multiple": z}))
+
+
+def guess_converged(rows: Grouped, flags: Sequence[pl.Series], fit: Fit) -> list[Guess]:
+    """A flag that is true for most fits. R's optim gives 0 for success, and a trial's success is a result."""
+    missing = rows[next(iter(fit.values()))].is_null()
+    for name in ("converged", "isconverged", "convergence", "conv", "ok", "success"):
+        for column in (flag for flag in flags if joined(flag.name) == name):
+            values = column.cast(pl.Float64)
+            if not values.is_in([0.0, 1.0]).all():
+                continue
+            fitted = values.fill_null(0) == 1
+            is_sure = share(fitted.filter(~missing)) > (0.99 if name == "success" else 0.5)
+            if is_sure or (name.endswith("converged") and fitted.any()):
+                return [Guess("converged", column.name, "named_flag", sure=is_sure)]
+            return [refused("converged", column.name, "not_converged")]
+    return []
