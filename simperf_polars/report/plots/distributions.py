@@ -24,7 +24,7 @@ from simperf_polars.report.plots.vega import Subplot, VegaLite, having, literal,
 
 Function = Callable[[Any], Any]
 _CURVE_POINTS = 80
-_RIDGE_HEIGHT = 1.15  # in rows, so that a peak reaches a little into the row above
+_RIDGE_HEIGHT = 0.95  # in rows
 
 
 def function_of(option: str, given: Any, method: str) -> Function | None:
@@ -119,7 +119,7 @@ def ridge(scene: Scene, of: str, name: str) -> Subplot:
 
     labels = f"{literal([lines_of(name) for name in names])}[-datum.value]"
     ticks = axis(
-        None, values=[-i for i in range(rows.count)], labelExpr=labels, labelLimit=0, ticks=False, domain=False
+        None, values=[-i for i in range(rows.count)], labelExpr=labels, tickCount=2 * rows.count, labelLimit=0, ticks=False
     )
     across = quantitative(name, grid=False)
     up = {
