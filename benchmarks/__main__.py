@@ -9,6 +9,7 @@ PARTS = (
     "summaries",
     "profile",
     "questions",
+    "figures",
     "shapes",
     "scale",
     "startup",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -15,14 +16,17 @@ from simperf_polars.engine.planner import GROUP
 from simperf_polars.engine.rows import screened
 from simperf_polars.engine.screening import FAILED
 from simperf_polars.engine.slices import in_scenarios, survey
-from simperf_polars.errors import SimperfError, check_choice, counted
+from simperf_polars.errors import SimperfError, argument, check_choice, counted
+from simperf_polars.measures.bootstrap.draws import as_lists, finite, posterior_rank, usable_or_null
 from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.critical import normal_critical
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.mc_limits import mc_limits
-from simperf_polars.measures.measure import check_needs
+from simperf_polars.measures.measure import Measure, check_needs
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.statistic import Formula, rate_of
+from simperf_polars.measures.usable import own_role
+from simperf_polars.study.columns import find, literally
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.spec import Policy
 from simperf_polars.study.study import Study
@@ -31,6 +35,8 @@ PANEL = "panel"  # a group's row in the frame of the groups to draw
 _QUANTITIES = {"estimate": ["estimate"], "se": ["se"], "z": ["estimate", "true", "se"], "p_value": ["p_value"]}
 _BOUNDS = {"se": (0, np.inf), "p_value": (0, 1)}
 _DENSITY_POINTS, _DENSITY_BINS = 120, 1_000
+_RANK, _DRAWS = (own_role("quantity", name) for name in ("ranks", "draws"))
+_MOST_RANKS, BAND_LEVEL = 50, 0.95
 _Z = normal_critical(0.05)
 
 
@@ -52,6 +58,18 @@ def check_quantity(plot: str, name: str, study: Study) -> None:
 def _quantity(name: str, x: Inputs) -> Sample:
     sample: Sample = x.error / x.se if name == "z" else getattr(x, name)
     return sample.where(sample.raw.is_finite())
+
+
+def ranks_among(draws: str | pl.Expr, study: Study) -> Measure:
+    """A measure whose own columns are those that `Views.ranks` needs."""
+    check_needs("ranks", ["true"], study.roles)
+    schema = study.original.collect_schema()
+    column = literally(find("draws", draws, schema), schema) if isinstance(draws, str) else draws
+    lists = as_lists(argument("draws"), column)
+    rank = posterior_rank(lists, usable_or_null("true", {**study.selection, **study.constants}["true"]))
+    return replace(
+        CATALOGUE["mean"], columns={_RANK: rank, _DRAWS: pl.when(rank.is_not_null()).then(finite(lists).list.len())}
+    )
 
 
 class Replications:
@@ -203,6 +221,25 @@ class Views:
         footnote = f"Leaves out {counted(flat, 'group')} whose values are all equal." if flat else ""
         return View(pl.concat(curves).sort(PANEL, "value"), pl.concat(panels), count, rows.height, footnote=footnote)
 
+    def ranks(self) -> View:
+        """The posterior ranks' ECDF less the uniform law's, and a band that holds at all its points at once."""
+        rows, count = self._rows({"rank": self._x.own(_RANK).values, "draws": self._x.own(_DRAWS).values})
+        curves = []
+        for part in rows.partition_by(PANEL):
+            # The fits may differ in their numbers of draws, so a rank counts as a share of its fit's possible ranks.
+            rank, possible = (part[name].cast(pl.Int64).to_numpy() + 1 for name in ("rank", "draws"))
+            steps = min(int(possible.max()), _MOST_RANKS)
+            observed = np.bincount(-(-rank * steps // possible), minlength=steps + 1).cumsum()
+            sizes, fits = np.unique(possible, return_counts=True)
+            expected = (np.arange(steps + 1)[:, None] * sizes // steps / sizes) @ fits / part.height
+            low, high = simultaneous_band(part.height, tuple(expected.clip(0, 1)))
+            gaps = {"gap": observed, "low": low, "high": high}
+            curve = {"share": expected} | {name: counts / part.height - expected for name, counts in gaps.items()}
+            curves.append(pl.DataFrame(curve).with_columns(pl.lit(part[PANEL][0], pl.UInt32).alias(PANEL)))
+        points = pl.concat(curves).sort(PANEL, "share")
+        leaves = ~pl.col("gap").is_between(pl.col("low"), pl.col("high"))
+        return View(points, points.group_by(PANEL).agg(leaves=leaves.any()), count, rows.height)
+
     def estimates_and_ses(self) -> View:
         rows, count = self._rows({"y": self._x.se.values, "x": self._x.estimate.values, **self._truth()})
         panels = rows.group_by(PANEL).agg(empse=pl.std("x"), true=_constant("true"))
@@ -243,6 +280,33 @@ def _kernel_density(values: pl.Series, least: float, most: float) -> tuple[np.nd
     counts, edges = np.histogram(mirrored, _DENSITY_BINS, (at[0] - 4 * bandwidth, at[-1] + 4 * bandwidth))
     z = (at[:, None] - (edges[1:] + edges[:-1]) / 2) / bandwidth
     return at, np.exp(-(z**2) / 2) @ counts / (len(x) * bandwidth * np.sqrt(2 * np.pi))
+
+
+@lru_cache(maxsize=64)
+def simultaneous_band(size: int, shares: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Limits for a sample's counts up to each point of its law, which all hold with a chance of `BAND_LEVEL` or more.
+
+    They are binomial limits, all at one level, which is found by bisection. `shares` runs from 0 to 1.
+    """
+    from scipy.stats import binom, poisson
+
+    def limits(alpha: float) -> tuple[np.ndarray, np.ndarray]:
+        low, high = (binom.ppf(p, size, shares).astype(int) for p in (alpha / 2, 1 - alpha / 2))
+        return low, high
+
+    def chance_within(low: np.ndarray, high: np.ndarray) -> float:
+        """Given their total, independent Poisson counts between the points are those of the sample."""
+        chances = np.ones(1)  # of each count within the limits so far
+        for i, mean in enumerate(size * np.diff(shares)):
+            increments = np.arange(low[i + 1] - high[i], high[i + 1] - low[i] + 1)
+            chances = np.convolve(poisson.pmf(increments, mean), chances, "valid")
+        return float(chances[-1] / poisson.pmf(size, size))
+
+    holds, fails = (1 - BAND_LEVEL) / len(shares), 1 - BAND_LEVEL  # Bonferroni's level, and that of one point
+    for _ in range(10):
+        middle = np.sqrt(holds * fails)
+        holds, fails = (middle, fails) if chance_within(*limits(middle)) >= BAND_LEVEL else (holds, middle)
+    return limits(holds)
 
 
 def _constant(column: str) -> pl.Expr:

@@ -62,6 +62,7 @@ def plot(
     bins: Annotated[int | None, text("For histogram: the number of bins.", "N")] = None,
     density: Annotated[str | None, text("For histogram: a SciPy distribution, such as 'norm(0, 1)'.", "NAME")] = None,
     cdf: Annotated[str | None, text("For ecdf: a SciPy distribution, such as 't(9)'.", "NAME")] = None,
+    draws: Annotated[str | None, text("For ranks: the List column of posterior draws.", "COLUMN")] = None,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="The picture to write: .png, .svg or .pdf.")
     ] = Path("figure.png"),
@@ -73,8 +74,10 @@ def plot(
     results = opened()
     path = check_target(output, (".png", ".svg", ".pdf"), results._source.paths)
     given: dict[str, Any] = {"measure": measures, "x": x, "colour": colour, "target": target, "bands": bands, "of": of}
-    given |= {"zoom": zoom, "bins": bins, "style": style, "truth": truth}
+    given |= {"zoom": zoom, "bins": bins, "style": style, "truth": truth, "draws": draws}
     given |= {"density": _distribution("--density", density), "cdf": _distribution("--cdf", cdf)}
+    if kind == "ranks" and draws is None:
+        raise SimperfError("A ranks plot needs --draws, the column of posterior draws.")
     plots: Any = results._plots(mcse, mc_level)  # type: ignore[arg-type]
     if kind in OF_SUMMARY:
         asked = opened.measures(measures) if measures else [*results._with_the_mean("core"), *opened.own.values()]

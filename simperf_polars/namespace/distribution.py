@@ -3,10 +3,11 @@
 import polars as pl
 
 from simperf_polars.measures import distribution, outliers
+from simperf_polars.measures.bootstrap import draws
 from simperf_polars.measures.distribution import Cdf, Method
 from simperf_polars.measures.inputs import Alternative, Inputs
 from simperf_polars.measures.outliers import Rule
-from simperf_polars.measures.usable import as_columns
+from simperf_polars.measures.usable import Data, as_columns
 from simperf_polars.namespace.base import Base
 
 
@@ -62,6 +63,28 @@ class Distribution(Base):
             [0.75, 0.25, 0.75, 1.0]
         """
         return self._named(distribution.ecdf(_usable(self._expr)), "ecdf")
+
+    def posterior_rank(self, true: Data) -> pl.Expr:
+        """For each row of a List or Array column of posterior draws, the number of usable draws below the truth.
+
+        If the truth was drawn from the prior, and the B draws are independent and from the right posterior, this is
+        uniform on 0 to B. A draw that equals the truth is not below it, so ties must be rare. `Results.plot.ranks`
+        draws the check.
+
+        Args:
+            true: The true value.
+
+        Source:
+            Talts S, Betancourt M, Simpson D, Vehtari A and Gelman A (2018), Validating Bayesian inference algorithms
+            with simulation-based calibration, arXiv:1804.06788.
+
+        Examples:
+            >>> runs = pl.DataFrame({"theta": [0.3], "draws": [[0.1, 0.9, 0.2, None]]})
+            >>> runs.select(pl.col("draws").perf.posterior_rank(true="theta")).item()
+            2
+        """
+        lists, truth = draws.as_lists("The column of draws", self._expr), draws.usable_or_null("true", true)
+        return self._named(draws.posterior_rank(lists, truth), "posterior_rank")
 
     def ks_stat(
         self, cdf: Cdf | None = None, *, other: str | pl.Expr | None = None, alternative: Alternative = "two-sided"

@@ -67,6 +67,13 @@ def count_above(draws: pl.Expr, value: pl.Expr, *, or_equal: bool = False) -> pl
     return pl.when(value.is_not_null()).then(count)
 
 
+def posterior_rank(draws: pl.Expr, true: pl.Expr) -> pl.Expr:
+    """The number of usable draws below the truth; null if there is no such draw, or no truth."""
+    draws = finite(draws)
+    size = draws.list.len()
+    return pl.when(size > 0).then(size - count_above(draws, true, or_equal=True))
+
+
 def tail(level: float) -> float:
     return round((1 - level) / 2, 15)
 

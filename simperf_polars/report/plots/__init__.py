@@ -6,7 +6,7 @@ from simperf_polars.errors import SimperfError
 OF_SUMMARY = ("forest", "lolly", "heat", "nested_loop", "curve")
 OF_RESULTS = (
     *("zip", "swarm", "histogram", "density", "ridge", "estimate_se"),
-    *("pairs", "bland_altman", "ecdf", "p_values"),
+    *("pairs", "bland_altman", "ecdf", "p_values", "ranks"),
 )
 
 

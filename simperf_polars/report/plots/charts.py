@@ -79,8 +79,13 @@ def _converted(spec: VegaLite) -> Any:
         own |= {"mark": alt.MarkDef(**own["mark"]), "encoding": alt.FacetedEncoding(**own["encoding"])}
         return alt.Chart(**own)
     key = next(key for key in _COMPOUNDS if key in own)
-    own[key] = _converted(own[key]) if key == "spec" else list(map(_converted, own[key]))
-    return _COMPOUNDS[key](**own)
+    if key == "spec":
+        own[key] = _converted(own[key])
+        return Facets(**own)
+    parts = own.pop(key)
+    chart = _COMPOUNDS[key](**own)
+    chart[key] = list(map(_converted, parts))  # the constructor would copy each of them twice
+    return chart
 
 
 def _transform(step: VegaLite) -> Any:

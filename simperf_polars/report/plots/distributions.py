@@ -6,8 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.plot_data import PANEL, extent
-from simperf_polars.errors import SimperfError, argument
+from simperf_polars.analysis.plot_data import BAND_LEVEL, PANEL, extent
+from simperf_polars.errors import SimperfError, argument, counted
+from simperf_polars.report.naming import percent
 from simperf_polars.report.plots.grid import Grid
 from simperf_polars.report.plots.scene import Scene
 from simperf_polars.report.plots.style import (
@@ -119,7 +120,12 @@ def ridge(scene: Scene, of: str, name: str) -> Subplot:
 
     labels = f"{literal([lines_of(name) for name in names])}[-datum.value]"
     ticks = axis(
-        None, values=[-i for i in range(rows.count)], labelExpr=labels, tickCount=2 * rows.count, labelLimit=0, ticks=False
+        None,
+        values=[-i for i in range(rows.count)],
+        labelExpr=labels,
+        tickCount=2 * rows.count,
+        labelLimit=0,
+        ticks=False,
     )
     across = quantitative(name, grid=False)
     up = {
@@ -175,6 +181,22 @@ def p_values(scene: Scene, alphas: Sequence[float]) -> Subplot:
         f"The {word} line is the uniform distribution, and the upright marks α = {', '.join(f'{a:g}' for a in alphas)}."
     )
     return scene.by_scenario(layers, footnote)
+
+
+def ranks(scene: Scene) -> Subplot:
+    across = number("share", axis=axis("Rank, as a share", percent=True, room=scene.width), scale={"domain": [0, 1]})
+    up = quantitative("ECDF − uniform", percent=True, room=scene.height)
+    band = {"x": across, "y": number("low", **up), "y2": {"field": "high"}}
+    line = {"x": across, "y": number("gap", **up), "color": scene.groups.methods.colour()}
+    layers = [mark("area", band, color=GREY, opacity=0.25), mark("line", line, strokeWidth=1.5)]
+    footnote = (
+        f"If the posterior is right, the whole line stays in the band in {percent(BAND_LEVEL)} of studies. A hump "
+        "means draws that are too high, a dip too low, and a hump and then a dip too narrow."
+    )
+    leaving = (
+        f"The line leaves the band in {scene.panels['leaves'].sum():,} of {counted(scene.panels.height, 'panel')}."
+    )
+    return replace(scene.by_group(layers, footnote), own_footnote=leaving)
 
 
 def _share(field: str) -> VegaLite:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NoReturn, Unpack
 
-from simperf_polars.analysis.plot_data import Replications, View, Views, check_quantity
+import polars as pl
+
+from simperf_polars.analysis.plot_data import Replications, View, Views, check_quantity, ranks_among
 from simperf_polars.errors import SimperfError, argument, check_count, check_probability, is_number
-from simperf_polars.measures.measure import check_needs
+from simperf_polars.measures.measure import Measure, check_needs
 from simperf_polars.measures.statistic import Formula, check_formula
 from simperf_polars.report.levels import Where
 from simperf_polars.report.naming import reference
@@ -19,7 +21,7 @@ from simperf_polars.report.plots.style import Look, PlotOptions
 from simperf_polars.report.plots.vega import Subplot
 from simperf_polars.study.study import Study
 
-Runner = Callable[[Callable[[Study], Any]], Any]
+Runner = Callable[..., Any]  # takes work on the study, and any measures whose own columns it needs
 _NAMES = {"estimate": "Estimate", "se": "Standard error", "z": "(Estimate − truth) ÷ SE", "p_value": "p-value"}
 
 
@@ -154,6 +156,18 @@ class ResultsPlots:
         draw = partial(distributions.p_values, alphas=alpha if isinstance(alpha, list) else [alpha])
         return found.chart(draw, "Distribution of the p-values")
 
+    def ranks(
+        self, draws: str | pl.Expr, *, where: Where = None, max_scenarios: int = 12, **options: Unpack[PlotOptions]
+    ) -> Chart:
+        """Simulation-based calibration: how far the truth's ranks among the posterior `draws` are from uniform.
+
+        `draws` is a List or Array column. Each panel shows the ranks' ECDF less the uniform law's, inside a 95% band
+        that holds at all points at once.
+        """
+        own = [self._run(partial(ranks_among, draws))]
+        found = self._read("ranks", [], Views.ranks, where, max_scenarios, options, own=own)
+        return found.chart(distributions.ranks, "Posterior ranks")
+
     def _read(
         self,
         plot: str,
@@ -163,6 +177,7 @@ class ResultsPlots:
         max_scenarios: int,
         options: PlotOptions,
         of: str | None = None,
+        own: Sequence[Measure] = (),
     ) -> _Drawing:
         look = Look.of(options)
 
@@ -180,5 +195,5 @@ class ResultsPlots:
                     raise SimperfError("There is no method to set against the reference.")
             return _Drawing(groups, view(rows.views(groups.frame, self._most_points)))
 
-        drawing: _Drawing = self._run(read)
+        drawing: _Drawing = self._run(read, own)
         return drawing
