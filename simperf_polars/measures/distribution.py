@@ -10,6 +10,7 @@ from simperf_polars.measures.inputs import Alternative
 
 Method = Literal["asymptotic", "exact"]
 Cdf = Callable[[Any], Any]
+_ROUNDING, _WHOLE_STEP = 1e-15, 1e-10
 
 
 def ecdf(x: pl.Expr) -> pl.Expr:
@@ -19,8 +20,9 @@ def ecdf(x: pl.Expr) -> pl.Expr:
 def ks_stat(x: pl.Expr, cdf: Cdf | None, other: pl.Expr | None, alternative: str) -> pl.Expr:
     _check(cdf, other, alternative)
     if other is None:
-        expected = x.map_batches(lambda batch: _evaluate(cdf, batch), pl.Float64, is_elementwise=True)
-        above, below = ecdf(x) - expected, expected - (x.rank("min") - 1) / x.count()
+        at = x.map_batches(lambda batch: _evaluate(cdf, batch), pl.Float64, is_elementwise=True)
+        before = x.map_batches(lambda batch: _evaluate(cdf, _just_below(batch)), pl.Float64, is_elementwise=True)
+        above, below = ecdf(x) - at, before - (x.rank("min") - 1) / x.count()
     else:
         first, second = x.drop_nulls().sort(), other.drop_nulls().sort()
 
@@ -37,20 +39,36 @@ def ks_pvalue(x: pl.Expr, cdf: Cdf | None, other: pl.Expr | None, alternative: s
     _check(cdf, other, alternative)
     check_choice("method", method, get_args(Method))
 
-    def test(column: pl.Series) -> float | None:
-        from scipy.stats import kstest
+    def against_law(column: pl.Series) -> float | None:
+        from scipy.stats import ksone, kstwo, kstwobign
 
-        samples = [column] if other is None else [column.head(len(column) // 2), column.tail(len(column) // 2)]
-        arrays = [sample.drop_nulls().to_numpy() for sample in samples]
-        if not all(map(len, arrays)):
+        distance, count = column
+        if distance is None:
             return None
-        against = arrays[1] if other is not None else lambda values: _evaluate(cdf, pl.Series(values)).to_numpy()
+        if alternative != "two-sided":
+            return float(ksone.sf(distance, count))
+        return float(kstwo.sf(distance, count) if method == "exact" else kstwobign.sf(distance * count**0.5))
+
+    def against_sample(column: pl.Series) -> float | None:
+        from scipy.stats import ks_2samp
+
+        samples = [
+            half.drop_nulls().to_numpy() for half in (column.head(len(column) // 2), column.tail(len(column) // 2))
+        ]
         how = "exact" if method == "exact" else "asymp"
-        return float(kstest(arrays[0], against, alternative=alternative, method=how).pvalue)
+        return float(ks_2samp(*samples, alternative=alternative, method=how).pvalue) if all(map(len, samples)) else None
 
     # One stacked column, not two inputs, so that `pl.col("a", "b")` still gives a result for each.
-    stacked = x if other is None else x.append(other)
+    if other is None:
+        stacked, test = ks_stat(x, cdf, None, alternative).append(x.count().cast(pl.Float64)), against_law
+    else:
+        stacked, test = x.append(other), against_sample
     return stacked.map_batches(test, pl.Float64, returns_scalar=True).fill_nan(None)
+
+
+def _just_below(x: pl.Series) -> pl.Series:
+    """Where a law has its limit from the left. The step survives the rounding in a discrete law's own arithmetic."""
+    return x - (x.abs() * _ROUNDING).zip_with(x != x.round(), (x.abs() * _ROUNDING).clip(_WHOLE_STEP))
 
 
 def _evaluate(cdf: Cdf | None, x: pl.Series) -> pl.Series:

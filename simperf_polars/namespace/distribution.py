@@ -91,6 +91,8 @@ class Distribution(Base):
     ) -> pl.Expr:
         """The Kolmogorov–Smirnov distance: the largest |ECDF(x) − G(x)|, where G is `cdf` or the ECDF of `other`.
 
+        The law may be discrete: just below a value, the ECDF is compared with its limit from the left.
+
         Args:
             cdf: A vectorised distribution function, such as `scipy.stats.norm(0, 1).cdf`.
             other: A second column, to compare with in place of `cdf`.
@@ -117,8 +119,8 @@ class Distribution(Base):
     ) -> pl.Expr:
         """The chance of a `ks_stat` at least this large, if the two distributions are the same.
 
-        Ties make it conservative. The asymptotic p-values are SciPy's, which differ from R's with `exact=FALSE` except
-        for the two-sided test against `cdf`.
+        Ties, or a discrete law, make it conservative. The asymptotic p-values are SciPy's, which differ from R's with
+        `exact=FALSE` except for the two-sided test against `cdf`.
 
         Args:
             cdf: A vectorised distribution function, such as `scipy.stats.norm(0, 1).cdf`.
@@ -128,7 +130,7 @@ class Distribution(Base):
             method: "asymptotic" or "exact".
 
         Source:
-            SciPy's reference manual, `scipy.stats.kstest`, which computes it.
+            SciPy's reference manual, `scipy.stats.kstest`.
 
         Examples:
             >>> from scipy import stats

@@ -2,11 +2,12 @@
 
 import polars as pl
 
-from simperf_polars.errors import warn
 from simperf_polars.measures.inputs import Alternative
 from simperf_polars.measures.statistic import Formula
 from simperf_polars.measures.usable import Data
 from simperf_polars.namespace.base import Base
+from simperf_polars.notes import warn
+from simperf_polars.notes.expressions import level_is_not_alpha
 
 
 class Rejections(Base):
@@ -84,6 +85,8 @@ class Rejections(Base):
     def rejection_rate(self, alpha: float = 0.05, *, inclusive: bool = True) -> pl.Expr:
         """On a column of p-values, the share of tests that reject: the rate of p ≤ alpha.
 
+        A Boolean column holds no p-values, and gives null. For the share that is true, use `sp.custom.rate`.
+
         Args:
             alpha: The size of the test.
             inclusive: Whether a p-value equal to `alpha` rejects.
@@ -117,4 +120,4 @@ class Rejections(Base):
 
 def _check_size(level: float, alpha: float, lower: Data | None, upper: Data | None) -> None:
     if level != 0.95 and alpha == 0.05 and lower is None and upper is None:
-        warn(f"power tests at alpha=0.05, whatever the level. Set alpha to match level={level!r}, or leave level out.")
+        warn(level_is_not_alpha(level=level))

@@ -25,7 +25,17 @@ from simperf_polars.errors import SimperfWarning
 
 P = ParamSpec("P")
 
-_SUBJECTS = ("files", "study", "rows", "analyses", "findings", "output", "runs", "store")  # a module for each
+_SUBJECTS = (
+    "files",
+    "study",
+    "rows",
+    "analyses",
+    "findings",
+    "output",
+    "runs",
+    "store",
+    "expressions",
+)  # a module for each
 _WORDING: dict[str, Callable[..., str]] = {}
 _QUIET: set[str] = set()
 

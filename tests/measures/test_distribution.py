@@ -84,3 +84,11 @@ def test_ks_of_several_columns(frame, name, against):
     both = frame.select(getattr(sp.perf("x", "z"), name)(**against))
     assert both.columns == [f"x_{name}", f"z_{name}"]
     assert both.row(0) == tuple(frame.select(getattr(sp.perf(c), name)(**against)).item() for c in "xz")
+
+
+@pytest.mark.parametrize("law", [stats.poisson(3), stats.binom(9, 0.4, loc=-5), stats.randint(0, 10)], ids=range(3))
+def test_ks_against_a_discrete_law(law):
+    x, support = law.rvs(200, random_state=1), np.arange(-6, 40)
+    distance = np.abs((x[:, None] <= support).mean(axis=0) - law.cdf(support)).max()
+    found = pl.DataFrame({"x": x}).select(sp.perf("x").ks_stat(law.cdf), sp.perf("x").ks_pvalue(law.cdf))
+    assert found.row(0) == pytest.approx((distance, stats.kstwobign.sf(distance * 200**0.5)))

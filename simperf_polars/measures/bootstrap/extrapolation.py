@@ -6,7 +6,9 @@ from fractions import Fraction
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, check_count, is_number, listing, warn
+from simperf_polars.errors import SimperfError, check_count, is_number
+from simperf_polars.notes import warn
+from simperf_polars.notes.expressions import biasing_sizes, skipped_sizes, too_few_bootstraps
 
 _DEFAULT_SIZES = 5
 
@@ -44,10 +46,7 @@ class Extrapolation:
                 "A line needs two sizes or more. For one size with no extrapolation, make it the target."
             )
         if unsound := [size for size in distinct if (size + 1) % self._step]:
-            warn(
-                f"The sizes {listing(unsound)} bias the extrapolation, as (size + 1) × {self._tail:g} is not whole. "
-                f"Leave sizes out, or choose from {listing(i * self._step - 1 for i in (1, 2, 3))} and so on."
-            )
+            warn(biasing_sizes(sizes=unsound, tail=self._tail, step=self._step))
         return distinct
 
     def _suffice(self, sizes: Sequence[int]) -> bool:
@@ -84,12 +83,9 @@ class Extrapolation:
     def _warn_if_short(self, most: int) -> None:
         """A few rows may have lost bootstraps by chance. If all are short, the study's B is too small."""
         if most and self._given is not None and most < self._given[-1]:
-            warn(f"Some rows have fewer than {self._given[-1]} bootstraps, so they skip the larger sizes.")
+            warn(skipped_sizes(largest=self._given[-1]))
         elif most and not self._suffice(self._sizes(most)):
-            warn(
-                f"Some rows have too few bootstraps to extrapolate from, so they are null. Two sound sizes need "
-                f"{2 * self._step - 1} bootstraps or more."
-            )
+            warn(too_few_bootstraps(needed=2 * self._step - 1))
 
 
 def weights(sizes: Sequence[int], target: float) -> list[float]:

@@ -21,6 +21,7 @@ SOLID: dict[str, Any] = {"color": INK}
 # Both sets stay distinct under the common kinds of colour blindness.
 _OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999933")
 _TOL = ("#332288", "#882255", "#44AA99", "#AA4499", "#117733", "#CC6677", "#DDCC77", "#88CCEE")
+PALETTE = (*_OKABE_ITO, *_TOL)
 # The lengths share no divisor, so that a combination of these takes long to come round again.
 _GREYS = ("#000000", "#555555", "#808080")
 _SHAPES = ("circle", "square", "triangle-up", "diamond", "triangle-down", "cross", "triangle-left")
@@ -115,7 +116,7 @@ class Legend:
 
     @property
     def _palette(self) -> Sequence[str]:
-        return _GREYS if self.grey else (*_OKABE_ITO, *_TOL)
+        return _GREYS if self.grey else PALETTE
 
     def _channel(self, choices: Sequence[Any], shown: bool, **look: Any) -> VegaLite:
         scale = {"domain": list(self.every), "range": list(islice(cycle(choices), len(self.every)))}
