@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from simperf_polars.engine import screening
+from simperf_polars.engine.copies import COPIES
 from simperf_polars.engine.question import P_VALUES, PROPER_P_VALUES, REPEATS, SIZE
 from simperf_polars.engine.replications import cause_of_repeats
 from simperf_polars.engine.slices import check_group_count
@@ -19,7 +20,7 @@ _MANY_GROUPS = 20
 
 
 def refuse_bad_input(study: Study, groups: pl.DataFrame) -> None:
-    screening.check_rows(int(groups[SIZE].sum()))
+    screening.check_rows(study, int(groups[SIZE].sum()))
     check_group_count(study, groups.height)
     if study.ref is not None:
         study.find_method("ref", study.ref, groups)
@@ -35,7 +36,8 @@ def refuse_bad_input(study: Study, groups: pl.DataFrame) -> None:
 
 def notes_on(study: Study, groups: pl.DataFrame) -> list[Note]:
     """A note for each thing that is doubtful, was left out or was changed."""
-    checks = (_tallies, _single_rows, _repeated_ids, _pooled_keys, _lookalike_labels, _lookalike_numbers, _flags)
+    checks = [_tallies, _single_rows, _repeated_ids, _copies, _pooled_keys]
+    checks += [_lookalike_labels, _lookalike_numbers, _flags]
     return [note for check in checks for note in check(study, groups)]
 
 
@@ -62,6 +64,12 @@ def _repeated_ids(study: Study, groups: pl.DataFrame) -> Iterator[Note]:
             groups=_with_some(study, groups, REPEATS),
             **cause_of_repeats(study, study.sorted(groups.filter(pl.col(REPEATS) > 0)).head(1)),
         )
+
+
+def _copies(study: Study, groups: pl.DataFrame) -> Iterator[Note]:
+    groups = groups.filter(pl.col(REPEATS).fill_null(0) == 0)  # a repeated id says it better
+    if groups[COPIES].sum():
+        yield notes.copied_replications(groups=_with_some(study, groups, COPIES))
 
 
 def _pooled_keys(study: Study, groups: pl.DataFrame) -> Iterator[Note]:

@@ -26,7 +26,7 @@ class InMemory:
         frame = study.rows.with_columns(
             pl.col(key).cast(pl.Categorical(pl.Categories.random())) for key in texts
         ).collect()
-        screening.check_rows(frame.height)
+        screening.check_rows(study, frame.height)
         self._scenario, self._method = Ids.of(frame, study.by), Ids.of(frame, study.method)
         group, examples = self._scenario.crossed(self._method).compacted()
         self.frame = frame.lazy().with_columns(group.expr.alias(GROUP)).collect()
@@ -93,6 +93,14 @@ class InMemory:
                 expected = pl.when(counts_up).then(span).otherwise(expected)
         groups = self.groups.hstack(rows.group_by(GROUP).agg(**facts).sort(GROUP).drop(GROUP).collect())
         return groups.select(DISTINCT_REPS, expected.alias(EXPECTED_REPS)).cast(pl.Int64)
+
+    def rows_in(self, groups: pl.DataFrame) -> pl.LazyFrame:
+        """The rows of the groups that have these keys, as the study has them."""
+        keys, rows = self.study.keys, self.frame.lazy()
+        if groups.height < self.groups.height:
+            numbers = self.groups.join(groups, on=keys, how="semi", nulls_equal=True)[GROUP]
+            rows = rows.filter(pl.any_horizontal(pl.col(GROUP) == number for number in numbers)).collect().lazy()
+        return rows.with_columns(pl.lit(self.groups[key]).gather(pl.col(GROUP)) for key in keys)
 
     def check_ids(self, purpose: str) -> None:
         """Refuse replication ids that are missing or repeated. `purpose` says what they are needed for."""

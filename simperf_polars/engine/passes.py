@@ -36,7 +36,10 @@ def groups_of(study: Study, question: Question) -> pl.DataFrame:
     if EXPECTED_REPS in read:
         groups = groups.hstack(held.replication_counts())
     rows = rows.with_columns(pl.lit(True).alias(EVERY_REF))
-    groups = planner.run(rows, groups, outputs, small=held.frame.height <= SMALL).select(*study.keys, *outputs)
+    small = held.frame.height <= SMALL
+    groups = planner.run(rows, groups, outputs, small=small).select(*study.keys, *outputs)
+    inspection = replications.Inspection(study, groups, small=small)
+    groups = inspection.with_copies(groups, inspection.rows(held.rows_in(inspection.suspects)).collect())
     if study.rep and held.can_pair:
         return replications.with_no_repeats(groups)
     return replications.with_repeats(study, groups, study.rows)

@@ -47,18 +47,20 @@ class Planner(Steps):
                 wanted = [step.name for step in needed if step.kind != "row"]
                 known = rows.with_columns(pl.lit(groups[name]).gather(pl.col(GROUP)).alias(name) for name in wanted)
                 if small or aggregates[0].kind == "held aggregate":
-                    found = self.aggregated(known, [GROUP], aggregates, small=small).collect().sort(GROUP)
+                    found = self.aggregated(known, [GROUP], aggregates, small=small).sort(GROUP)
                 else:
                     found = MergingPass(self, aggregates).of_numbered_groups(known, groups.select(GROUP))
                 groups = groups.hstack(found.drop(GROUP))
             groups = _with_steps(groups.lazy(), of_kind(due, "group")).collect(engine="in-memory")
         return groups.select(*(key for key in keys if key not in outputs), **outputs)
 
-    def aggregated(self, rows: pl.LazyFrame, keys: Sequence[str], steps: list[Step], *, small: bool) -> pl.LazyFrame:
+    def aggregated(self, rows: pl.LazyFrame, keys: Sequence[str], steps: list[Step], *, small: bool) -> pl.DataFrame:
         """The keys and these aggregates, in one pass."""
         exprs = named(steps)
         rows = self.with_row_steps(rows, exprs.values())
-        return _grouped(rows, keys, exprs, small=small)
+        return _grouped(rows, keys, exprs, small=small).collect(engine="in-memory" if small else "auto")[
+            [*keys, *exprs]
+        ]
 
     def with_row_steps(self, rows: pl.LazyFrame, exprs: Iterable[pl.Expr]) -> pl.LazyFrame:
         """The rows with every column that these expressions read."""
@@ -80,6 +82,7 @@ class MergingPass:
         self._of_each_cell = named(of_kind(planner.behind(map(pl.col, read), []), "aggregate"))
 
     def cells(self, rows: pl.LazyFrame, keys: Sequence[str], *, small: bool = False) -> pl.LazyFrame:
+        """With `small`, the in-memory engine gives the same bytes in every run."""
         cells = _grouped(self._with_pattern(rows), [*keys, PATTERN], self._of_each_cell, small=small)
         return cells.sort(PATTERN) if small else cells
 
@@ -112,8 +115,7 @@ def _grouped(rows: pl.LazyFrame, keys: Sequence[str], exprs: Outputs, *, small: 
         return rows.group_by(keys).agg(**exprs)
     # Streaming adds rows up in whatever order its threads reach them, which shows in the last digits. A median
     # among the aggregates makes Polars take each group's rows in their own order instead.
-    grouped = rows.with_columns(steady=0).group_by(keys or "steady").agg(**exprs, median=pl.median("steady"))
-    return grouped.collect(engine="in-memory").lazy().select(*keys, *exprs)
+    return rows.with_columns(steady=0).group_by(keys or "steady").agg(**exprs, median=pl.median("steady"))
 
 
 def _with_steps(frame: pl.LazyFrame, steps: Iterable[Step]) -> pl.LazyFrame:

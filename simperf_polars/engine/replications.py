@@ -1,14 +1,17 @@
-"""Replication ids: finding those that are repeated, and why."""
+"""Finds replications that count twice: repeated ids, and copies under new ids."""
 
+from functools import cached_property
 from typing import TypedDict
 
 import polars as pl
 
+from simperf_polars.engine.copies import COPIES, RESULT, copies
 from simperf_polars.engine.question import REPEATS, SIZE
 from simperf_polars.engine.slices import in_scenarios
-from simperf_polars.study.study import Study
+from simperf_polars.study.study import Study, is_fit_output
 
 _SPOT_GROUPS, _SPOT_ROWS = 8, 100_000
+_WHOLE = "whole"  # the key of a study that has none
 _ROUGH_SIZES = 1.2  # the ratio of one rough size to the next
 
 
@@ -23,6 +26,57 @@ def has_ids(study: Study) -> bool:
     return bool(study.rep) and not study.rep_is_row
 
 
+class Inspection:
+    """Examines every row of a small study. Of a large one it takes a few groups, and of very large groups a sample."""
+
+    def __init__(self, study: Study, groups: pl.DataFrame, *, small: bool) -> None:
+        self._study, self._groups, self._is_whole = study, groups, small
+        self.suspects = groups if small else _suspects(study, groups)
+        self._one_in = 1 if small else max(int(self.suspects[SIZE].sum()) // _SPOT_ROWS, 1)
+
+    def rows(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+        """What `findings` needs of these rows, which may be any part of the study's."""
+        study = self._study
+        if study.keys and not self._is_whole:
+            rows = in_scenarios(rows, self.suspects.select(study.keys), self._groups)
+        result = next(role for role in study.data if is_fit_output(role))
+        rows = rows.select(*study.keys, *self._rep, pl.col(result).alias(RESULT))
+        return rows if self._one_in == 1 else rows.filter(self._sampled(self._rep) | self._sampled([RESULT]))
+
+    def are_all_in(self, rows: pl.DataFrame) -> bool:
+        """Whether these rows, such as the study's first, hold the suspects whole."""
+        keys = self._study.keys
+        found = rows.join(self.suspects, on=keys, how="semi", nulls_equal=True) if keys else rows
+        return bool(found.height == self.suspects[SIZE].sum())
+
+    def findings(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The groups, with their REPEATS and COPIES."""
+        return self.with_copies(with_repeats(self._study, self._groups, self._sample(rows, self._rep).lazy()), rows)
+
+    def with_copies(self, groups: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+        keys = self._study.keys or [_WHOLE]
+        rows = self._sample(rows, [RESULT]).with_columns(pl.lit(0).alias(_WHOLE))
+        found = copies(rows, keys, order=[key for key in self._rep if rows.schema[key].is_numeric()])
+        if found.is_empty() or not self._study.keys:
+            return groups.with_columns(pl.lit(found[COPIES].sum(), pl.Int64).alias(COPIES))
+        return groups.join(found, on=keys, how="left", nulls_equal=True)
+
+    @cached_property
+    def _rep(self) -> list[str]:
+        return self._study.rep if has_ids(self._study) else []
+
+    def _sample(self, rows: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
+        return rows if self._one_in == 1 else rows.filter(self._sampled(columns))
+
+    def _sampled(self, columns: list[str]) -> pl.Expr:
+        """Takes all the rows that agree in these columns, or none of them."""
+        return _as_one(columns).hash() < 2**64 // self._one_in if columns else pl.lit(False)
+
+
+def _as_one(columns: list[str]) -> pl.Expr:
+    return pl.col(columns[0]) if len(columns) == 1 else pl.struct(columns)
+
+
 def with_no_repeats(groups: pl.DataFrame) -> pl.DataFrame:
     return groups.with_columns(pl.lit(0, pl.Int64).alias(REPEATS))
 
@@ -31,31 +85,12 @@ def with_repeats(study: Study, groups: pl.DataFrame, rows: pl.LazyFrame) -> pl.D
     """The groups, with the number of repeated ids that each has among these rows."""
     if not has_ids(study):
         return with_no_repeats(groups)
-    ids = pl.col(study.rep[0]) if len(study.rep) == 1 else pl.struct(study.rep)
-    repeats = (pl.len() - ids.n_unique()).cast(pl.Int64).alias(REPEATS)
+    repeats = (pl.len() - _as_one(study.rep).n_unique()).cast(pl.Int64).alias(REPEATS)
     rows = rows.select(*study.keys, *study.rep).drop_nulls(study.rep).collect().lazy()
     if not study.keys:
         return groups.hstack(rows.select(repeats).collect())
     found = rows.group_by(study.keys).agg(repeats).collect(engine="in-memory")
     return groups.join(found, on=study.keys, how="left", nulls_equal=True)
-
-
-def with_spot_checks(study: Study, groups: pl.DataFrame, first: pl.DataFrame | None = None) -> pl.DataFrame:
-    """For a large study, only a few groups are examined.
-
-    The files are not read again if `first`, the study's first rows, holds those groups whole.
-    """
-    if not has_ids(study):
-        return with_no_repeats(groups)
-    chosen = _suspects(study, groups)
-    rows, size = study.rows, int(chosen[SIZE].sum())
-    if study.keys:
-        if first is not None and first.join(chosen, on=study.keys, how="semi", nulls_equal=True).height == size:
-            rows = first.lazy()
-        rows = in_scenarios(rows, chosen.select(study.keys), groups)
-    if (every := size // _SPOT_ROWS) > 1:
-        rows = rows.filter(pl.struct(study.rep).hash() % every == 0)  # which keeps all the rows of an id, or none
-    return with_repeats(study, groups, rows)
 
 
 def _suspects(study: Study, groups: pl.DataFrame) -> pl.DataFrame:

@@ -1,15 +1,16 @@
 """The engine's front door: a question's formulas go in, and a frame of groups comes out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import polars as pl
 
-from simperf_polars.engine import checks
+from simperf_polars.engine import checks, cluster
+from simperf_polars.engine.by_file import ByFile
 from simperf_polars.engine.question import Question, unfolded
-from simperf_polars.engine.slices import each_slice, near_the_rows
+from simperf_polars.engine.slices import each_slice
 from simperf_polars.engine.streaming import Stream
 from simperf_polars.notes import Note
 from simperf_polars.study.study import Study
@@ -22,10 +23,15 @@ class Answer:
 
 
 def answer(study: Study, question: Question, executor: Any = None) -> Answer:
-    if executor is None and (stream := Stream.of(study, question)):
-        return _checked(study, question, stream.groups())
-    task = partial(_in_memory if executor is None else _on_worker, question=question)
-    return _checked(study, question, each_slice(study, task, executor), executor)
+    executor, stream = cluster.if_useful(executor, study), Stream.of(study, question)
+    files, study = ByFile.of(study, executor), replace(study)  # without its files, it can be sent to workers
+    if stream and files:
+        groups = stream.groups_by_file(files)
+    elif stream and executor is None:
+        groups = stream.groups()
+    else:
+        groups = each_slice(study, partial(_streamed if stream else _in_memory, question=question), executor)
+    return _checked(study, question, groups, executor)
 
 
 def lazy_answer(
@@ -33,7 +39,7 @@ def lazy_answer(
 ) -> pl.LazyFrame:
     """What `finish` makes of the answer, with nothing read yet."""
     stream = Stream.of(study, question)
-    if stream is None:
+    if stream is None or study.spec.cache is not None:
         return pl.defer(lambda: finish(answer(study, question)), schema=schema)
 
     def settle(cells: pl.Series) -> pl.Series:
@@ -47,9 +53,8 @@ def lazy_answer(
     )
 
 
-def _on_worker(study: Study, question: Question) -> pl.DataFrame:
-    stream = Stream.of(study, question)
-    return stream.groups() if stream else _in_memory(study, question)
+def _streamed(study: Study, question: Question) -> pl.DataFrame:
+    return Stream(study, question).groups()
 
 
 def _in_memory(study: Study, question: Question) -> pl.DataFrame:
@@ -61,5 +66,5 @@ def _in_memory(study: Study, question: Question) -> pl.DataFrame:
 def _checked(study: Study, question: Question, groups: pl.DataFrame, executor: Any = None) -> Answer:
     checks.refuse_bad_input(study, groups)
     figures = unfolded(study, groups)
-    notes = near_the_rows(study, lambda study: [*checks.notes_on(study, groups), *question.notes(figures)], executor)
+    notes = cluster.near_the_rows(executor, lambda: [*checks.notes_on(study, groups), *question.notes(figures)])
     return Answer(figures, [*study.notes, *notes])

@@ -8,7 +8,7 @@ from functools import partial
 import polars as pl
 
 from simperf_polars.engine.planner import GROUP
-from simperf_polars.errors import SimperfError
+from simperf_polars.errors import SimperfError, argument
 from simperf_polars.measures import outliers
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.usable import expression, impossible, is_own, usable
@@ -34,9 +34,10 @@ class Tally:
     note: Callable[..., Note]  # takes `groups`
 
 
-def check_rows(count: int) -> None:
+def check_rows(study: Study, count: int) -> None:
     if not count:
-        raise SimperfError("The data has no rows.")
+        which = "" if study.spec.filter is None else f" that meet the {argument('filter')}, {study.spec.filter}"
+        raise SimperfError(f"The data has no rows{which}.")
 
 
 def without_nulls(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:

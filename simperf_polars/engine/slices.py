@@ -1,36 +1,29 @@
 """Scenarios are independent, so a large study is done a slice of scenarios at a time: here, or on a cluster."""
 
 import math
-import pickle
 from collections.abc import Callable, Collection
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from dataclasses import replace
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 import polars as pl
 
 from simperf_polars import capacity
+from simperf_polars.engine import cluster
 from simperf_polars.engine.screening import check_rows
-from simperf_polars.errors import SimperfError, listing
-from simperf_polars.notes import warn
-from simperf_polars.notes.rows import executor_unused
+from simperf_polars.errors import listing
 from simperf_polars.study.study import Study
-from simperf_polars.workers import as_pool, progress
+from simperf_polars.workers import progress
 
-T = TypeVar("T")
 Work = Callable[[Study], pl.DataFrame]
 PROBE_ROWS = 50_000
 _FEW_SCENARIOS = 16
-_LEAST_SLICES = 16  # on a cluster, so that workers which join late find work
-_MOST_SHIPPED = 50_000_000  # bytes of a query, with any frames that it holds, to send with each slice
 
 
 def each_slice(study: Study, task: Work, executor: Any = None) -> pl.DataFrame:
     """The task's results for all the slices, stacked."""
     if executor is not None:
-        if _is_worth_sending(study, executor):
-            return _on_cluster(study, task, executor)
-        warn(executor_unused())
+        return _on_cluster(study, task, executor)
     size = capacity.SLICE_ROWS.value
     if not _sliceable(study) or study.rows.select(pl.len()).collect().item() <= size:
         return task(study)
@@ -61,52 +54,11 @@ def each_slice_with_all_levels(study: Study, keys: Collection[str], task: Work) 
     )
 
 
-def near_the_rows(study: Study, work: Callable[[Study], T], executor: Any = None) -> T:
-    """One piece of work on the whole study. A cluster's client may not be able to read the files."""
-    if executor is None or not _is_worth_sending(study, executor):
-        return work(study)
-    return _submit(as_pool(executor)[0], work, study).result()
-
-
-def _is_worth_sending(study: Study, executor: Any) -> bool:
-    """A user's own query may read files, hold its rows, or both. Its size tells whether it is worth sending."""
-    if study.in_memory is not None:
-        return not study.in_memory
-    return isinstance(executor, ThreadPoolExecutor) or len(study.rows.serialize()) <= _MOST_SHIPPED
-
-
 def _on_cluster(study: Study, task: Work, executor: Any) -> pl.DataFrame:
-    context = getattr(executor, "_mp_context", None)
-    if context is not None and context.get_start_method() == "fork":
-        raise SimperfError(
-            "Polars can hang in forked workers: give the pool mp_context=multiprocessing.get_context('spawn')."
-        )
-    pool, workers = as_pool(executor)
-    groups = _submit(pool, survey, study).result()
-    size = min(capacity.SLICE_ROWS.value, math.ceil(groups["len"].sum() / max(workers, _LEAST_SLICES)))
-    futures = [_submit(pool, task, piece) for piece in _split(study, groups, size)]
-    try:
-        with progress("slices", len(futures)) as update:
-            for future in as_completed(futures):
-                future.result()
-                update(advance=1)
-    finally:
-        for future in futures:
-            future.cancel()
-    return pl.concat((future.result() for future in futures), how="diagonal")
-
-
-def _submit(pool: Any, work: Callable[[Study], T], study: Study) -> Future[T]:
-    import cloudpickle  # a user's own formula is often a lambda
-
-    call = (work, study) if isinstance(pool, ThreadPoolExecutor) else (_unpickled, cloudpickle.dumps((work, study)))
-    future: Future[T] = pool.submit(*call)
-    return future
-
-
-def _unpickled(job: bytes) -> object:
-    work, study = pickle.loads(job)
-    return work(study)
+    groups = cluster.near_the_rows(executor, partial(survey, study))
+    size = min(capacity.SLICE_ROWS.value, math.ceil(groups["len"].sum() / cluster.tasks_for(executor)))
+    jobs = [partial(task, piece) for piece in _split(study, groups, size)]
+    return pl.concat(cluster.run(executor, jobs, "slices"), how="diagonal")
 
 
 def _sliceable(study: Study) -> list[str]:
@@ -120,7 +72,7 @@ def survey(study: Study) -> pl.DataFrame:
     rows = study.rows.with_row_index("first")
     sizes = [pl.len().cast(pl.Int64), pl.min("first")]
     groups = (rows.group_by(study.keys).agg(sizes) if study.keys else rows.select(sizes)).collect().sort("first")
-    check_rows(int(groups["len"].sum()))
+    check_rows(study, int(groups["len"].sum()))
     return groups.drop("first")
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import polars as pl
 
-from simperf_polars.engine import replications
+from simperf_polars.engine.by_file import ByFile
 from simperf_polars.engine.planner import SMALL, MergingPass, Planner
 from simperf_polars.engine.question import SIZE, Question, inputs_of
+from simperf_polars.engine.replications import Inspection
 from simperf_polars.engine.screening import check_rows, screen, without_nulls
 from simperf_polars.engine.slices import PROBE_ROWS
 from simperf_polars.engine.steps import of_kind
@@ -39,22 +40,31 @@ class Stream:
             return self._of_small_study(first)
         if rows.head(SMALL + 1).select(pl.len()).collect().item() <= SMALL:
             return self._of_small_study(rows.collect())
-        return replications.with_spot_checks(self._study, self.merged(self.cells(rows).collect()), first)
+        inspection = Inspection(self._study, self._merged(self.cells(rows).collect()), small=False)
+        return inspection.findings(inspection.rows(first.lazy() if inspection.are_all_in(first) else rows).collect())
+
+    def groups_by_file(self, files: ByFile) -> pl.DataFrame:
+        """The same, from what each file adds."""
+        small = files.collect(lambda rows: rows.select(pl.len().cast(pl.Int64)), "size").sum().item() <= SMALL
+        cells = files.collect(partial(self.cells, small=small), engine="in-memory" if small else "auto")
+        inspection = Inspection(self._study, self._merged(cells), small=small)
+        return inspection.findings(files.collect(inspection.rows, "inspection"))
 
     def groups_from(self, cells: pl.DataFrame) -> pl.DataFrame:
         """The same, for a lazy query, which had to stream the rows before their number was known."""
-        groups = self.merged(cells)
+        groups = self._merged(cells)
         if groups[SIZE].sum() <= SMALL:
             return self._of_small_study(self._study.rows.collect())
-        return replications.with_spot_checks(self._study, groups)
+        inspection = Inspection(self._study, groups, small=False)
+        return inspection.findings(inspection.rows(self._study.rows).collect())
 
     def cells(self, rows: pl.LazyFrame, *, small: bool = False) -> pl.LazyFrame:
         """What these rows, which may be any part of the study's, add to the figures."""
         rows = without_nulls(self._study, screen(self._study, rows))
         return self._merging.cells(rows, self._study.keys, small=small)
 
-    def merged(self, cells: pl.DataFrame) -> pl.DataFrame:
-        check_rows(cells.height)
+    def _merged(self, cells: pl.DataFrame) -> pl.DataFrame:
+        check_rows(self._study, cells.height)
         return self._planner.finished(self._merging.merged(cells, self._study.keys), self._study.keys, self._outputs)
 
     @cached_property
@@ -62,7 +72,8 @@ class Stream:
         return MergingPass(self._planner, self._aggregates)
 
     def _of_small_study(self, rows: pl.DataFrame) -> pl.DataFrame:
-        check_rows(rows.height)
+        check_rows(self._study, rows.height)
         study, planner = self._study, self._planner
-        found = planner.aggregated(screen(study, rows.lazy()), study.keys, self._aggregates, small=True).collect()
-        return replications.with_repeats(study, planner.finished(found, study.keys, self._outputs), rows.lazy())
+        found = planner.aggregated(screen(study, rows.lazy()), study.keys, self._aggregates, small=True)
+        inspection = Inspection(study, planner.finished(found, study.keys, self._outputs), small=True)
+        return inspection.findings(inspection.rows(rows.lazy()).collect())

@@ -15,6 +15,7 @@ from simperf_polars.notes import Note
 from simperf_polars.notes.study import no_convergence_flag, pooled_aggregate
 from simperf_polars.study.columns import as_names, find, literally, matches, numbers_in, role_name, without_clashes
 from simperf_polars.study.expressions import as_condition, check_condition, columns_in, factors, types_of
+from simperf_polars.study.files import Files
 from simperf_polars.study.spec import Spec
 from simperf_polars.study.study import Study, is_fit_output
 from simperf_polars.study.truths import Truths, by_estimand
@@ -87,6 +88,15 @@ def bind(table: Table, spec: Spec, own: Mapping[str, Any]) -> Study:
     study = _with_data(study, data)
     study = replace(study, notes=[*study.notes, *_pooled_aggregates(study, roles)])
     _check_roles(study)
+
+    def rows_of(part: pl.LazyFrame) -> pl.LazyFrame:
+        part = lengthen(replace(table, frame=part), roles, needed, row).frame if long.levels else part
+        return (part if later_filter is None else part.filter(later_filter)).select(**study.selection)
+
+    expressions = [*study.selection.values(), *([] if spec.filter is None else [as_condition(spec.filter)])]
+    object.__setattr__(
+        study, "files", Files(table, rows_of, expressions, pl.Schema({**table.frame.collect_schema(), **schema}))
+    )
     return study
 
 

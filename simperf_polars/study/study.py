@@ -15,6 +15,7 @@ from simperf_polars.measures.stage import Stage
 from simperf_polars.measures.usable import is_own
 from simperf_polars.notes import Groups
 from simperf_polars.study.columns import without_clashes
+from simperf_polars.study.files import Files
 from simperf_polars.study.order import as_text, in_order, label, labels, position_of, ranks
 from simperf_polars.study.spec import FIRST_LEVEL, Policy, Spec, as_list
 
@@ -50,6 +51,8 @@ class Study:
     notes: Sequence[Any] = ()  # what the user was told as the table was read and bound
     true_mcse: pl.Expr | None = None  # of the keys, where the truth was itself simulated
     methods: pl.DataFrame | None = None  # every method, where `rows` is only a slice of the study
+    # Set by `bind` alone. `replace` leaves it out, so that a study with other rows is never taken for these files.
+    files: Files | None = field(default=None, init=False)
 
     def _named(self, kind: str) -> list[str]:
         return [key for key in self.names if key.startswith(kind)]

@@ -1,8 +1,13 @@
 """Aggregates merged from cells equal those of the rows themselves."""
 
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 from scipy import stats
 
@@ -86,3 +91,26 @@ def test_conditions_that_do_not_fit_in_the_key_are_masks(as_if_large):
     frame = sp.summarize(rows, measures=[sp.custom.mean(name, name) for name in rows.columns]).frame
     assert frame["value"].to_list() == pytest.approx(np.nanmean(values, axis=0))
     assert frame["mcse"].to_list() == pytest.approx(stats.sem(values, nan_policy="omit"))
+
+
+@settings(max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    seed=st.integers(0, 99),
+    cuts=st.lists(st.integers(0, 360), min_size=1, max_size=5),
+    shuffle=st.booleans(),
+    offset=st.sampled_from([0.0, 1e9]),
+    cached=st.booleans(),
+)
+def test_any_split_into_files_merges_to_the_same_table(seed, cuts, shuffle, offset, cached, tmp_path_factory, quiet):
+    rows, folder = holed_study(seed, offset=offset), tmp_path_factory.mktemp("split")
+    rows = rows.sample(fraction=1, shuffle=shuffle, seed=seed)
+    edges = [0, *sorted(cuts), rows.height]
+    files = [folder / f"{i}.parquet" for i in range(len(edges) - 1)]
+    for file, (start, end) in zip(files, pairwise(edges), strict=True):
+        rows[start:end].write_parquet(file)
+    asked = {"measures": ["core", "variance", "var_ratio", "std_bias"], "mcse": "robust", **ROLES}
+    with ThreadPoolExecutor(1) as pool:
+        merged = sp.summarize(files, **asked, **({"cache": folder / "cache"} if cached else {"executor": pool}))
+    whole = sp.summarize(rows, **asked)
+    assert_frame_equal(merged.frame, whole.frame, rel_tol=1e-5 if offset else 1e-9, abs_tol=1e-5 if offset else 1e-12)
+    assert merged.settings["notes"] == whole.settings["notes"]

@@ -22,7 +22,7 @@ Outcome = Batch | Unread
 _SETTINGS = re.compile(r"param|config|setting|design|grid|condition|scenarios|truth|seeds|meta|summary|log\b", re.I)
 _CODE = ".py .pyc .ipynb .r .rmd .qmd .rproj .do .ado .sas .sas7bcat .sps .m .jl .sh .sbatch .slurm .c .cpp .stan"
 _PICTURES = ".png .jpg .jpeg .svg .eps .pdf"
-_FURNITURE = re.compile(r"readme.*|licen[cs]e.*|makefile|thumbs\.db|desktop\.ini|.*\.crc", re.I)
+_FURNITURE = re.compile(r"readme.*|licen[cs]e.*|makefile|thumbs\.db|desktop\.ini|.*\.(crc|moments)", re.I)
 
 
 def results_among(files: Sequence[File], options: ReadOptions) -> tuple[list[Batch], list[Note]]:
