@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import polars as pl
 
 from simperf_polars.analysis import summarize as summaries
-from simperf_polars.analysis.scoreboard import scoreboard
-from simperf_polars.analysis.standings import Standings
 from simperf_polars.engine.slices import guard_groups
-from simperf_polars.errors import SimperfError, SimperfWarning, require, warn
+from simperf_polars.errors import require, warn
 from simperf_polars.io.options import ReadArguments, ReadOptions
 from simperf_polars.io.writer import PathLike, check_target, write_whole
 from simperf_polars.measures.adjustments import Adjust
-from simperf_polars.measures.catalogue import CATALOGUE, SETS, Measures, choose, listed
+from simperf_polars.measures.catalogue import SETS, Measures, listed
 from simperf_polars.measures.inputs import Alternative
 from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.statistic import Formula
 from simperf_polars.report import tables
-from simperf_polars.report.levels import Levels, Where, matching
+from simperf_polars.report.levels import Where, matching
 from simperf_polars.report.naming import measures_in
 from simperf_polars.report.relabel import unused
 from simperf_polars.study.guess import arguments_of, guess_study
@@ -47,6 +45,9 @@ from simperf_polars.workers import Executor
 if TYPE_CHECKING:
     from great_tables import GT
 
+    from simperf_polars.analysis.assess import Assessment
+    from simperf_polars.analysis.diagnose import Findings
+    from simperf_polars.analysis.review import Review
     from simperf_polars.report.plots.of_results import ResultsPlots
 
 T = TypeVar("T")
@@ -166,7 +167,7 @@ class Results:
 
         `thresholds` maps a measure to the smallest difference that matters, in that measure's own units.
         """
-        return self._comparison(measures, thresholds)[0]
+        return self._comparison(measures, thresholds)[0].clone()
 
     def familywise(self, adjust: Adjust | Sequence[Adjust | None] | None = None) -> Summary:
         """Error rates and powers of families of tests: `fwer`, `pfer`, `fdr`, `mean_power`, `any_power`, `all_power`.
@@ -196,17 +197,35 @@ class Results:
 
         return Summary(*self._answer(lambda study: table(study, where_null)), self._source.paths)
 
+    def assess(self, measures: Measures = "standard", mcse: Formula = "standard") -> pl.DataFrame:
+        """The judgement of each figure: the keys, measure, value, mcse, target, status and best.
+
+        The status is "sound", "fault", "cautious" or "unjudged". A fault is off its target by enough to matter, and by
+        more than 3.5 MCSEs. A cautious value is as far off, but to the safe side, as with intervals that are too wide.
+        An unjudged one has no target, or is undefined. `best` says whether the method is the best in its scenario, or
+        cannot be told from that one; it is null where there is nothing to rank by. `scoreboard`, `diagnose` and
+        `report` are views of this judgement.
+
+        Examples:
+            >>> results = sp.Results(sp.example("ttest"), estimate="est", se="se", df="df", true="delta",
+            ...                      method="method", by=["delta", "n", "sd"], rep="rep")
+            >>> results.assess("coverage").filter(delta=0, n=10, sd=2)["method", "status"].rows()
+            [('pooled', 'fault'), ('welch', 'sound')]
+        """
+        return self._assessment(measures, mcse).frame()
+
     def diagnose(self, measures: Measures = ()) -> pl.DataFrame:
         """Findings in plain words, for what clears Monte Carlo noise: the keys, then `check` and `message`.
 
-        In a study with no estimate, the columns of your own `measures` tell which fits failed.
+        The usual measures are always judged, and any other `measures` too. In a study with no estimate, the columns of
+        your own measures tell which fits failed.
         """
-        return self._diagnosis(measures)[0]
+        return self._diagnosis(measures).frame()
 
     def dropped(self, measures: Measures = ()) -> pl.DataFrame:
         """The failed fits and the rows that a policy leaves out, with their own columns and the `reason`.
 
-        `measures` is as for `diagnose`.
+        In a study with no estimate, the columns of your own `measures` tell which fits failed.
         """
         from simperf_polars.analysis.dropped import dropped
 
@@ -239,33 +258,35 @@ class Results:
         options = tables.Options(digits=digits, where=where, caption=caption)
         return tables.render(tables.of_comparison(*self._comparison(measures, thresholds), options), format)
 
-    def diagnose_table(self) -> GT:
+    def diagnose_table(self, measures: Measures = ()) -> GT:
         """`diagnose` as a Great Tables object, with every message whole and like findings merged."""
-        return tables.great_table(tables.of_findings(*self._diagnosis()))
+        return tables.great_table(tables.of_findings(self._diagnosis(measures)))
 
-    def render_diagnosis(self, format: tables.Format = "text") -> str:
+    def render_diagnosis(self, format: tables.Format = "text", measures: Measures = ()) -> str:
         """`diagnose_table` in "text", "markdown", "latex" or "html"."""
-        return tables.render(tables.of_findings(*self._diagnosis()), format)
+        return tables.render(tables.of_findings(self._diagnosis(measures)), format)
 
     def scoreboard(self, measures: Measures = "standard", mcse: Formula = "standard") -> pl.DataFrame:
         """Each method's record on each measure: the method's keys, measure, scenarios, sound, best and worst_value.
 
-        `sound` counts the scenarios in which the value is not clearly off its target, and `best` those in which the
-        method is the best or cannot be told from the best. Each is null for a measure that has no target, or no
-        direction. An estimand is no scenario: it has its own rows, and its key comes first. A test whose null is true
-        in only some scenarios has a second row for those, such as "power_at_null".
+        This tallies `assess`. Of the `scenarios` in which the value could be judged, `sound` counts those in which it
+        is not clearly off its target, and `best` those in which the method is the best or cannot be told from the best.
+        Each is null where there is nothing to count. An estimand is no scenario: it has its own rows, and its key comes
+        first. A test whose null is true in only some scenarios has a second row for those, such as "power_at_null".
         """
-        return self._scoreboard(measures, mcse)[0]
+        from simperf_polars.analysis.scoreboard import scoreboard
+
+        return scoreboard(self._assessment(measures, mcse))
 
     def scoreboard_table(self, measures: Measures = "standard", mcse: Formula = "standard") -> GT:
         """`scoreboard` as a Great Tables object. Of a set of measures, it shows those that the report leads with."""
-        return tables.great_table(self._scoreboard(measures, mcse)[1])
+        return tables.great_table(self._scoreboard(measures, mcse))
 
     def render_scoreboard(
         self, format: tables.Format = "text", measures: Measures = "standard", mcse: Formula = "standard"
     ) -> str:
         """`scoreboard_table` in "text", "markdown", "latex" or "html"."""
-        return tables.render(self._scoreboard(measures, mcse)[1], format)
+        return tables.render(self._scoreboard(measures, mcse), format)
 
     @property
     def plot(self) -> ResultsPlots:
@@ -290,15 +311,7 @@ class Results:
             require(module, "report")
         from simperf_polars.report.page import Contents, page
 
-        asked = self._with_the_mean(measures)
-        summary = self.summarize(["missing_rate", *asked], mcse, mc_level)
-        frame, settings = summary.frame, summary._settings
-        names, leading = measures_in(frame, settings), headline(summary, asked)
-        standings = self._standings(summary, asked, leading)
-        with warnings.catch_warnings(action="ignore", category=SimperfWarning):
-            comparison = self._compared(_to_compare(asked, names, settings), frame, settings)
-            contents = Contents(standings, names, leading, self.diagnose(asked), comparison, self._run)
-            write_whole(target, page(title, contents).encode())
+        write_whole(target, page(title, Contents(self._review(measures, mcse, mc_level), self._run)).encode())  # type: ignore
 
     def render_methods(
         self,
@@ -347,48 +360,49 @@ class Results:
         self._source.warn(settings.notes)
         return found, settings
 
+    def _remembered(self, work: Callable[[Study], T], measures: Sequence[str | Measure], *question: Any) -> T:
+        """Run the work, unless the same question about the same measures has been answered for these rows."""
+        key = (*map(repr, question), *(item if isinstance(item, Measure) else repr(item) for item in measures))
+        return self._source.remembered(key, lambda: self._run(work, measures))
+
     def _comparison(self, measures: Measures | None, thresholds: Thresholds) -> tuple[pl.DataFrame, Settings]:
         from simperf_polars.analysis.compare import compare
 
         asked = None if measures is None else listed(measures)
-        return self._answer(lambda study: compare(study, asked, thresholds), asked or ())
+        work = partial(compare, measures=asked, thresholds=thresholds)
+        frame, settings = self._remembered(work, asked or (), "compare", asked is None, thresholds)
+        self._source.warn(settings.notes)
+        return frame, settings
 
-    def _diagnosis(self, measures: Measures = ()) -> tuple[pl.DataFrame, Settings]:
-        from simperf_polars.analysis.diagnose import diagnose
+    def _assessment(self, measures: Measures, mcse: Formula) -> Assessment:
+        from simperf_polars.analysis.review import assess
 
-        return self._answer(diagnose, _own(measures))
-
-    def _scoreboard(self, measures: Measures, mcse: Formula) -> tuple[pl.DataFrame, tables.Layout]:
-        """The frame, and a table of the measures to lead with."""
         asked = listed(measures)
-        summary = self.summarize(asked, mcse)
-        settings = summary._settings
-        names = measures_in(summary.frame, settings)
-        standings = self._standings(summary, asked, names)
-        shown = [
-            name for name in headline(summary, asked) if name in _named(asked) or not settings.facts(name).only_spread
-        ]
-        return scoreboard(standings, names), tables.of_scoreboard(standings, shown)
+        assessment = self._remembered(lambda study: assess(study, asked, mcse), asked, "assess", mcse)
+        self._source.warn(assessment.settings.notes)
+        return assessment
 
-    def _standings(self, summary: Summary, asked: list[Any], scored: list[str]) -> Standings:
-        def judge(study: Study) -> Standings:
-            chosen = [measure for measure in choose(asked, study.roles) if measure.name in scored]
-            return Standings.in_study(study, summary.frame, summary._settings, chosen)
+    def _diagnosis(self, measures: Measures) -> Findings:
+        from simperf_polars.analysis.review import findings
 
-        return self._run(judge, asked)
+        asked = listed(measures)
+        found = self._remembered(lambda study: findings(study, asked), _own(asked), "diagnose", asked)
+        self._source.warn(found.settings.notes)
+        return found
 
-    def _compared(
-        self, measures: list[Any], frame: pl.DataFrame, settings: Settings
-    ) -> tuple[pl.DataFrame, Settings] | str:
-        """The report's comparison, or what to say in its place."""
-        if Levels.of(frame, settings.method).count < 2:
-            return ""
-        if not measures:
-            return "The methods are not compared, since none of these measures can rank them."
-        try:
-            return self._comparison(measures, None)
-        except SimperfError as error:
-            return f"The methods are not compared. {error}"
+    def _review(self, measures: Measures, mcse: Formula, mc_level: float) -> Review:
+        from simperf_polars.analysis.review import review
+
+        asked = self._with_the_mean(measures)
+        found = self._remembered(lambda study: review(study, asked, mcse, mc_level), asked, "review", mcse, mc_level)
+        self._source.warn(found.assessment.settings.notes)
+        return found
+
+    def _scoreboard(self, measures: Measures, mcse: Formula) -> tables.Layout:
+        from simperf_polars.analysis.scoreboard import scored_measures
+
+        assessment = self._assessment(asked := listed(measures), mcse)
+        return tables.of_scoreboard(assessment, scored_measures(assessment, asked))
 
     def _plots(self, mcse: Formula, mc_level: float) -> ResultsPlots:
         require("altair", "report")
@@ -415,26 +429,6 @@ def guess_roles(source: Any, **read_options: Unpack[ReadArguments]) -> dict[str,
         ('est', 'delta', ['delta', 'n', 'sd'])
     """
     return arguments_of(guess_study(source, ReadOptions.of(read_options)).guesses)
-
-
-def headline(summary: Summary, asked: list[Any]) -> list[str]:
-    """The measures to lead with: those that the user named, and the usual few of a set."""
-    frame, settings = summary.frame, summary._settings
-    defined = set(frame.filter(pl.col("value").is_finite())["measure"]) - {"nsim"}
-    names = [name for name in measures_in(frame, settings) if name in defined]
-    return [name for name in names if name in _named(asked) or settings.facts(name).plotted]
-
-
-def _named(asked: list[Any]) -> list[str]:
-    return [name for item in asked if (name := getattr(item, "name", item)) not in SETS]
-
-
-def _to_compare(asked: list[Any], names: list[str], settings: Settings) -> list[Any]:
-    """Those of the report's measures that `compare` takes by default, and the user's own. Never spread alone."""
-    known = [CATALOGUE[name] for name in names if name in CATALOGUE and name != "missing_rate"]
-    usual = [m.name for m in known if m.is_comparable and (m.compared == "always" or m.name in asked)]
-    own = [item for item in asked if not isinstance(item, str)]
-    return [name for name in usual if "true" in settings.roles or not CATALOGUE[name].only_spread] + own
 
 
 def _own(measures: Measures) -> list[Measure]:

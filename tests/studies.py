@@ -4,6 +4,7 @@ import inspect
 
 import numpy as np
 import polars as pl
+from scipy import stats
 
 import simperf_polars as sp
 from simperf_polars.measures.catalogue import CATALOGUE
@@ -63,6 +64,24 @@ def methods_study(seed=0, reps=200, methods=("a", "b", "c"), scenarios=(10, 20))
 
 
 ROLES = {"estimate": "est", "se": "se", "true": 1, "method": "method", "by": "n", "rep": "rep"}
+
+
+FAULTY = {"estimate": "est", "se": "se", "true": -1, "method": "method", "by": ["n", "shape"], "rep": "rep"}
+
+
+def faulty_study(reps=1_000):
+    """noisy is sound but twice as variable as good; biased is off where shape is skew; bold's SEs are halved."""
+    rng = np.random.default_rng(5)
+    methods = {"good": (1, 0, 1), "noisy": (2, 0, 1), "biased": (1, -1, 1), "bold": (1, 0, 0.5)}
+    frames = []
+    for n in (10, 20, 30):
+        for shape in ("flat", "skew"):
+            z = stats.norm.ppf((rng.permutation(reps) + 0.5) / reps)
+            for method, (spread, bias, shrink) in methods.items():
+                est = -1 + 0.4 * (spread * z + (bias if shape == "skew" else 0))
+                group = {"n": n, "shape": shape, "method": method, "rep": np.arange(reps)}
+                frames.append(pl.DataFrame({**group, "est": est, "se": 0.4 * spread * shrink}))
+    return pl.concat(frames)
 
 
 def cell(frame, measure, **keys):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import polars as pl
 
@@ -35,6 +36,63 @@ _NUDGE = 1 + 1e-9  # so that rounding cannot tip a rate that is exactly on a thr
 def is_clearly_short(shortfall: pl.Expr, threshold: pl.Expr | float, mcse: pl.Expr) -> pl.Expr:
     """Whether coverage is so far below its level that a win on width or power does not count."""
     return (shortfall > threshold * _NUDGE) & (shortfall > _MCSES * mcse)
+
+
+class Difference(NamedTuple):
+    """A measure for the method and for the reference, and the MCSE of their difference on `df` degrees of freedom."""
+
+    value: pl.Expr
+    ref_value: pl.Expr
+    mcse: pl.Expr
+    df: pl.Expr
+    threshold: pl.Expr  # the least that matters
+    nsim: pl.Expr
+
+
+def difference_in(measure: Measure, x: StudyInputs) -> Difference:
+    """On the replications that both methods have; with no pairs, on each one's own."""
+    keep = x.stage.keep
+    if x.paired:
+        both = (*measure.build(x).rows.conditions.values(), *measure.build(x.reference).rows.conditions.values())
+        own, ref = replace(x, kept=both), replace(x.reference, kept=both)
+        a, b = measure.build(own), measure.build(ref)
+        ref_value, mcse, df = b.value(), a.paired_mcse(b), a.rows.count() - 1
+        threshold = measure.threshold(ref, b)
+    else:
+        a = measure.build(x)
+        for_each_group = measure.threshold(x, a) + 0 * a.nsim()  # even if it is a constant
+        ref_value, threshold = x.in_reference(a.value()), x.in_reference(for_each_group)
+        mcse = (a.mcse("robust") ** 2 + x.in_reference(a.mcse("robust")) ** 2).sqrt()
+        df = pl.min_horizontal(a.rows.count(), x.in_reference(a.rows.count())) - 1
+    # Two rows lie equally far from their mean, so they would make a difference in spread look certain.
+    enough = df >= (max(moment.order for moment in a.smooth().slopes) if a.smooth else 1)
+    mcse = keep(pl.when(enough & keep(mcse).is_finite()).then(keep(mcse)))
+    return Difference(keep(a.value()), keep(ref_value), mcse, df, threshold, a.nsim())
+
+
+def verdict(
+    difference: pl.Expr, is_clear: pl.Expr, threshold: pl.Expr, gain: pl.Expr, is_short: tuple[pl.Expr, pl.Expr]
+) -> pl.Expr:
+    """`gain` is how much nearer the ideal the method is. `is_short` is whether it, and the reference, cover too seldom.
+
+    Null where `is_clear` is.
+    """
+    beyond = threshold * _NUDGE
+    return (
+        pl.when(is_clear.is_null())
+        .then(None)
+        .when(~is_clear)
+        .then(pl.lit("not distinguishable"))
+        .when(difference.abs() <= beyond)
+        .then(pl.lit("practically equivalent"))
+        .when((gain > beyond) & is_short[0] | (gain < -beyond) & is_short[1])
+        .then(pl.lit("not comparable"))
+        .when(gain > beyond)
+        .then(pl.lit("better"))
+        .when(gain < -beyond)
+        .then(pl.lit("worse"))
+        .otherwise(pl.lit("differs"))
+    )
 
 
 @dataclass(frozen=True)
@@ -86,46 +144,16 @@ class Comparison:
         return figures if x.paired else figures | dict.fromkeys(("replications", "expected"), x.size())
 
     def _row(self, measure: Measure, x: StudyInputs) -> pl.Expr:
-        keep = x.stage.keep
-        if x.paired:
-            both = (*measure.build(x).rows.conditions.values(), *measure.build(x.reference).rows.conditions.values())
-            own, ref = replace(x, kept=both), replace(x.reference, kept=both)
-            a, b = measure.build(own), measure.build(ref)
-            ref_value, mcse, df = b.value(), a.paired_mcse(b), a.rows.count() - 1
-            threshold = measure.threshold(ref, b)
-        else:
-            a = measure.build(x)
-            for_each_group = measure.threshold(x, a) + 0 * a.nsim()  # even if it is a constant
-            ref_value, threshold = x.in_reference(a.value()), x.in_reference(for_each_group)
-            mcse = (a.mcse("robust") ** 2 + x.in_reference(a.mcse("robust")) ** 2).sqrt()
-            df = pl.min_horizontal(a.rows.count(), x.in_reference(a.rows.count())) - 1
+        value, ref_value, mcse, df, threshold, nsim = difference_in(measure, x)
         if measure.name in self.thresholds:
             threshold = pl.lit(float(self.thresholds[measure.name]))
-        # Two rows lie equally far from their mean, so they would make a difference in spread look certain.
-        enough = df >= (max(moment.order for moment in a.smooth().slopes) if a.smooth else 1)
-        value, ref_value, mcse = keep(a.value()), keep(ref_value), keep(mcse)
-        mcse = keep(pl.when(enough & mcse.is_finite()).then(mcse))
-        difference, beyond = keep((value - ref_value).fill_nan(None)), threshold * _NUDGE
-        gain = keep(self._gain(measure, x, value, ref_value))
-        own_is_short, ref_is_short = self._short_of_coverage(measure, x)
-        varies = truth_varies(x) if measure.needs_fixed_truth else None
-        spoilt = pl.lit(False) if varies is None else varies | x.in_reference(varies)
-        verdict = (
-            pl.when(difference.is_null() | mcse.is_null() | spoilt)
-            .then(None)
-            .when(difference.abs() <= pl.max_horizontal(critical_value(x.stage, 0.05, df.clip(1)), _MCSES) * mcse)
-            .then(pl.lit("not distinguishable"))
-            .when(difference.abs() <= beyond)
-            .then(pl.lit("practically equivalent"))
-            .when((gain > beyond) & own_is_short | (gain < -beyond) & ref_is_short)
-            .then(pl.lit("not comparable"))
-            .when(gain > beyond)
-            .then(pl.lit("better"))
-            .when(gain < -beyond)
-            .then(pl.lit("worse"))
-            .otherwise(pl.lit("differs"))
-        )
-        columns = (value, ref_value, difference, mcse, threshold, verdict, a.nsim())
+        difference = x.stage.keep((value - ref_value).fill_nan(None))
+        is_clear = difference.abs() > pl.max_horizontal(critical_value(x.stage, 0.05, df.clip(1)), _MCSES) * mcse
+        if measure.needs_fixed_truth and (varies := truth_varies(x)) is not None:
+            is_clear = pl.when(~(varies | x.in_reference(varies))).then(is_clear)
+        gain = x.stage.keep(self._gain(measure, x, value, ref_value))
+        called = verdict(difference, x.stage.keep(is_clear), threshold, gain, self._short_of_coverage(measure, x))
+        columns = (value, ref_value, difference, mcse, threshold, called, nsim)
         return pl.struct(column.alias(output) for output, column in zip(OUTPUTS[1:], columns, strict=True))
 
     def _gain(self, measure: Measure, x: StudyInputs, value: pl.Expr, ref_value: pl.Expr) -> pl.Expr:

@@ -31,3 +31,12 @@ def group_ids(frame: pl.DataFrame, keys: Sequence[str]) -> pl.Series:
     if not keys:
         return pl.zeros(frame.height, pl.UInt32, eager=True)
     return nameless(frame, keys).to_struct().rank("dense")
+
+
+def is_among(frame: pl.DataFrame, keys: Sequence[str], other: pl.DataFrame, its_keys: Sequence[str]) -> pl.Series:
+    """For each row, whether the other frame has its group. That frame may call the keys by other names."""
+    if not keys:
+        return pl.repeat(True, frame.height, eager=True)
+    theirs = nameless(other, its_keys).unique().with_columns(found=True)
+    found = nameless(frame, keys).join(theirs, theirs.columns[:-1], "left", nulls_equal=True, maintain_order="left")
+    return found["found"].is_not_null()

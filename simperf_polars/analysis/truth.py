@@ -51,6 +51,12 @@ def truth_range(x: Inputs) -> tuple[pl.Expr, pl.Expr]:
     return true.min(), true.max()
 
 
+def truth_size(x: Inputs) -> pl.Expr:
+    """How far from 0 the group's truth lies, at most."""
+    true = x.columns["true"]
+    return pl.max_horizontal(end.abs() for end in truth_range(x)) if isinstance(true, pl.Expr) else pl.lit(abs(true))
+
+
 def truth_varies(x: Inputs) -> pl.Expr | None:
     """For the group, whether a truth that is taken as fixed differs between its fits. None if it cannot."""
     if not isinstance(x.columns.get("true"), pl.Expr):

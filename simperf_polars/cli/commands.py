@@ -14,7 +14,7 @@ from simperf_polars._version import __version__
 from simperf_polars.analysis.sample_size import nsim_for, nsim_to_detect
 from simperf_polars.cli.flags import Opener, reads_results, text
 from simperf_polars.cli.output import Format, Output, Target
-from simperf_polars.cli.status import heeds_warnings
+from simperf_polars.cli.status import failing_on, heeds_warnings
 from simperf_polars.cli.table_flags import (
     Caption,
     Columns,
@@ -27,10 +27,11 @@ from simperf_polars.cli.table_flags import (
     warnings_within,
 )
 from simperf_polars.cli.values import Many, numbers, pairs, split
-from simperf_polars.cli.wording import in_flags
 from simperf_polars.errors import SimperfError, require
 from simperf_polars.io.writer import check_target, write_whole
+from simperf_polars.notes.findings import TITLES
 from simperf_polars.report import tables
+from simperf_polars.report.levels import matching
 from simperf_polars.results import Results
 from simperf_polars.study.spec import ARGUMENTS
 from simperf_polars.summary import Summary
@@ -146,12 +147,47 @@ def compare(
 
 @app.command()
 @reads_results
-def diagnose(opened: Opener, output: Target = None, format: Format = "table") -> None:
-    """What is wrong in each group, in plain words."""
+def assess(
+    opened: Opener,
+    measures: Measures = None,
+    mcse: Mcse = "standard",
+    fail_on: Annotated[
+        Many, text("After the output, exit with 1 on any of: fault, cautious, unjudged.", "STATUSES")
+    ] = None,
+    digits: Digits = None,
+    where: Where = None,
+    caption: Caption = None,
+    output: Target = None,
+    format: Format = "table",
+) -> None:
+    """Whether each figure is sound, a fault or cautious, and which methods are the best."""
+    from simperf_polars.analysis.assess import STATUSES
+
+    options, check = table_options(digits, where, caption), failing_on(fail_on, STATUSES[1:])
     results, out = prepared(opened, output, format)
-    findings, settings = results._diagnosis(list(opened.own.values()))
-    reworded = findings.with_columns(pl.Series("message", map(in_flags, findings["message"]), pl.String))
-    out.show(findings, lambda: tables.of_findings(reworded, settings))
+    with warnings_within(where) as answered:
+        assessment = results._assessment(opened.measures(measures), mcse)  # type: ignore[arg-type]
+        answered(assessment.summary, assessment.settings)
+    frame = assessment.where(matching(assessment.summary, assessment.settings, options.where)).frame()
+    out.show(frame, lambda: tables.of_assessment(assessment, options))
+    check(frame["status"].unique(maintain_order=True))
+
+
+@app.command()
+@reads_results
+def diagnose(
+    opened: Opener,
+    measures: Annotated[Many, text("Measures to judge beside the usual ones.", "NAMES")] = None,
+    fail_on: Annotated[Many, text("After the output, exit with 1 on these findings, or on any.", "CHECKS|any")] = None,
+    output: Target = None,
+    format: Format = "table",
+) -> None:
+    """What is wrong in each group, in plain words."""
+    check = failing_on(fail_on, TITLES)
+    results, out = prepared(opened, output, format)
+    findings = results._diagnosis(opened.measures(measures) if measures else list(opened.own.values()))
+    out.show(findings.frame(), lambda: tables.of_findings(findings))
+    check(note.code for note in findings.notes)
 
 
 @app.command()
@@ -167,8 +203,8 @@ def scoreboard(
     """In how many scenarios each method is sound, in how many it is best, and its worst value."""
     options = table_options(caption=caption)
     results, out = prepared(opened, output, format)
-    frame, layout = results._scoreboard(opened.measures(measures), mcse)  # type: ignore[arg-type]
-    out.show(frame, lambda: replace(layout, caption=options.heading()))
+    asked: tuple[Any, Any] = opened.measures(measures), mcse
+    out.show(results.scoreboard(*asked), lambda: replace(results._scoreboard(*asked), caption=options.heading()))
 
 
 @app.command()

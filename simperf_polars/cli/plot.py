@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from simperf_polars.analysis.scoreboard import leading_measures
 from simperf_polars.cli.commands import McLevel, Mcse, app
 from simperf_polars.cli.flags import Opener, reads_results, text
 from simperf_polars.cli.table_flags import Where, levels, warnings_within
@@ -15,7 +16,6 @@ from simperf_polars.cli.values import Many, split
 from simperf_polars.errors import SimperfError, check_choice, require
 from simperf_polars.io.writer import check_target, write_whole
 from simperf_polars.report.plots import OF_RESULTS, OF_SUMMARY
-from simperf_polars.results import headline
 
 _KINDS = (*OF_SUMMARY, *OF_RESULTS)
 _PNG_SCALE = 3  # about 300 dots an inch
@@ -88,7 +88,9 @@ def plot(
             answered(summary.frame, summary._settings)
         plots, given["measure"] = (
             summary.plot,
-            asked if has_truth else headline(summary, asked) or summary._settings.shown,
+            asked
+            if has_truth
+            else leading_measures(summary.frame, summary._settings, asked) or summary._settings.shown,
         )
     draw = getattr(plots, kind)
     if idle := [name for name in given if given[name] is not None and name not in inspect.signature(draw).parameters]:

@@ -1,32 +1,84 @@
-"""Findings in plain words: what is wrong in each group, with its figures and what to do."""
+"""Findings: what is wrong in each group, with its figures and what to do."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import polars as pl
 
-from simperf_polars.analysis.diagnose.evidence import Evidence, figures
-from simperf_polars.analysis.diagnose.findings import few_events, of_measures
-from simperf_polars.analysis.diagnose.structure import absent_methods, messages_of_fits, of_rows
-from simperf_polars.analysis.pairing import expected_replications
+from simperf_polars.analysis.assess import Assessment
+from simperf_polars.analysis.diagnose.data_sets import of_data_sets
+from simperf_polars.analysis.diagnose.evidence import MEASURES, QUESTION, evidence_of
+from simperf_polars.analysis.diagnose.of_measures import few_events, of_measures
+from simperf_polars.analysis.diagnose.of_rows import absent_methods, messages_of_fits, of_rows
+from simperf_polars.analysis.keys import without_settings
 from simperf_polars.analysis.truth import null_notes
-from simperf_polars.engine.question import Question
-from simperf_polars.engine.run import answer
+from simperf_polars.notes import Groups, Note
+from simperf_polars.study.columns import without_clashes
+from simperf_polars.study.labels import own_name
+from simperf_polars.study.order import as_text
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.study import Study
 
+__all__ = ["MEASURES", "OUTPUTS", "QUESTION", "Findings", "findings"]
 OUTPUTS = ("check", "message")
+_ABOUT = {
+    "bias": "bias",
+    "ses_too_large": "rel_error",
+    "ses_too_small": "rel_error",
+    "undercoverage": "coverage",
+    "overcoverage": "coverage",
+    "default_null": "power",
+}
 
 
-def diagnose(study: Study) -> tuple[pl.DataFrame, Settings]:
-    """The keys, then `check` and `message`. A finding about the whole study has null keys, and comes last."""
-    answered = answer(study, Question(figures, must_pair=False))
-    groups = answered.groups.with_columns(expected=expected_replications(study))
-    evidence = [Evidence.of(study, row) for row in groups.drop(study.keys).iter_rows(named=True)]
-    found = [(i, *finding) for i, group in enumerate(evidence) for finding in (*of_rows(group), *of_measures(group))]
+@dataclass(frozen=True, eq=False)
+class Findings:
+    notes: Sequence[Note]
+    keys: pl.DataFrame  # a row for each note, named as in `settings`. One about the whole study has nulls, and is last
+    settings: Settings
+
+    @property
+    def measures(self) -> list[str | None]:
+        """For each note, the measure that it is about, if there is one."""
+        return [note.figures.get("measure", _ABOUT.get(note.code)) for note in self.notes]
+
+    def frame(self) -> pl.DataFrame:
+        keys = zip(without_clashes(OUTPUTS, self.keys.columns), self.keys, strict=True)
+        texts = zip(OUTPUTS, ([note.code for note in self.notes], list(map(str, self.notes))), strict=True)
+        return pl.DataFrame(dict(keys) | {name: pl.Series(column, dtype=pl.String) for name, column in texts})
+
+    def among(self, frame: pl.DataFrame, settings: Settings) -> Findings:
+        """Those that concern the groups of a summary's rows. An absent method concerns its scenario."""
+        groups, scenarios = (
+            {own_name(key): as_text(frame[key]).to_list() for key in keys} for keys in (settings.keys, settings.by)
+        )
+        kept = [note.among(scenarios if note.code == "absent_method" else groups) is not None for note in self.notes]
+        keys = pl.DataFrame([key.filter(pl.Series(kept, dtype=pl.Boolean)) for key in self.keys])
+        return replace(self, notes=list(compress(self.notes, kept)), keys=keys)
+
+
+def findings(study: Study, assessment: Assessment, groups: pl.DataFrame, figures: pl.DataFrame) -> Findings:
+    """`groups` are the assessment's, and `figures` are their answer to `QUESTION`."""
+    evidence = evidence_of(study, assessment, groups, figures)
+    found = [(i, note) for i, group in enumerate(evidence) for note in (*of_rows(group), *of_measures(group))]
     found += few_events(evidence)
-    texts = dict.fromkeys(OUTPUTS, pl.String)
-    findings = pl.DataFrame(found, {"row": pl.UInt32, **texts}, orient="row")
-    findings = findings.select(*(groups[key].gather(findings["row"]) for key in study.keys), *OUTPUTS)
-    # With several levels or alphas, most findings are the same at each.
-    findings = study.sorted(pl.concat([findings.unique(maintain_order=True), absent_methods(study, groups)]))
-    general = [*messages_of_fits(study), *(("default_null", str(note)) for note in null_notes(study, groups))]
-    findings = pl.concat([findings, pl.DataFrame(general, texts, orient="row")], how="diagonal")
-    return findings.rename(study.public(OUTPUTS)), Settings.of(study, groups, OUTPUTS, notes=answered.notes)
+    keys = groups[[i for i, _ in found]]
+    keys, notes = _in_order(study, [(keys, [n for _, n in found]), of_data_sets(study), absent_methods(study, groups)])
+    general = [*messages_of_fits(study), *null_notes(study, groups)]
+    keys = pl.concat([keys, keys.clear(len(general))]) if study.keys else keys
+    names = without_settings(assessment.settings.keys, assessment.settings)
+    return Findings([*notes, *general], keys.rename(dict(zip(study.keys, names, strict=True))), assessment.settings)
+
+
+def _in_order(study: Study, parts: Sequence[tuple[pl.DataFrame, list[Note]]]) -> tuple[pl.DataFrame, list[Note]]:
+    """By group, each with its `groups`, and once: with several levels or alphas, most findings are the same at each."""
+    notes = [note for _, some in parts for note in some]
+    keys = [frame.select(study.keys) for frame, some in parts if some] or [parts[0][0].select(study.keys)]
+    rows = pl.DataFrame([*pl.concat(keys), pl.Series("note", list(map(repr, notes)), pl.String)]).with_row_index("i")
+    rows = study.sorted(rows.unique([*study.keys, "note"], keep="first", maintain_order=True))
+    texts = {study.names[key]: as_text(rows[key]).to_list() for key in study.keys}
+    own = (Groups({name: [levels[place]] for name, levels in texts.items()}) for place in range(rows.height))
+    return rows.select(study.keys), [replace(notes[i], groups=group) for i, group in zip(rows["i"], own, strict=True)]

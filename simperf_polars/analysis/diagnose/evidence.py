@@ -1,16 +1,19 @@
 """The figures that `diagnose` reasons from."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.truth import null_figures
+from simperf_polars.analysis.assess import Assessment
+from simperf_polars.analysis.pairing import expected_replications, replication_figures
+from simperf_polars.analysis.summarize import one_row_each
+from simperf_polars.analysis.truth import truth_range, truth_varies
 from simperf_polars.engine.inputs import StudyInputs
+from simperf_polars.engine.question import Question
 from simperf_polars.measures.catalogue import CATALOGUE
-from simperf_polars.measures.measure import Measure
+from simperf_polars.measures.measure import Facts
 from simperf_polars.measures.outliers import hinges
 from simperf_polars.measures.sample import Sample
 from simperf_polars.study.spec import DropBig
@@ -25,24 +28,24 @@ _IQR_IN_SDS = 1.35  # for normal values
 
 @dataclass(frozen=True)
 class Figure:
-    measure: Measure
+    """A row of the assessment."""
+
+    measure: Facts
     value: float
     mcse: float | None  # robust, where the standard one assumes normal estimates
     standard_mcse: float | None
     nsim: int
+    target: float | None
+    side: int | None
+    status: str
 
     def clears(self, mcses: float) -> bool:
         return self.mcse is not None and abs(self.value) > mcses * self.mcse
 
-    def __str__(self) -> str:
-        mcse, unit = self.mcse or 0, self.measure.unit
-        if unit == "rate":
-            return f"{percent(self.value)} (MCSE {percent(mcse)})"
-        return f"{self.value:.1f}% (MCSE {mcse:.1f}%)" if unit == "percent" else f"{self.value:.3g} (MCSE {mcse:.2g})"
-
-
-def percent(rate: float) -> str:
-    return f"{rate:.1%}" if rate == 0 or rate >= 0.001 else f"{100 * rate:.1g}%"
+    @property
+    def data(self) -> list[float]:
+        """As a finding holds it."""
+        return [self.value, self.mcse or 0]
 
 
 @dataclass(frozen=True)
@@ -50,54 +53,45 @@ class Evidence:
     """About one group."""
 
     study: Study
-    measures: Mapping[str, Figure]  # those that are defined
+    measures: Mapping[str, Figure]  # those that are defined, and that no varying truth spoils
     size: int
     fits: int
-    fewest_usable: int  # for any one measure
+    fewest_usable: int  # for any one of the usual measures
     replications: int
     expected: int
-    null_true: bool | None
-    far_side: bool
-    level: float
-    alpha: float
-    error_sd: float | None = None
     width: float | None = None  # the mean, of limits that were given
-    least_truth: float | None = None
-    most_truth: float | None = None
+    truth_varies: bool = False
+    least_truth: float = 0
+    most_truth: float = 0
     extreme_estimates: int = 0
     extreme_ses: int = 0
     zero_ses: int = 0
 
-    @staticmethod
-    def of(study: Study, row: dict[str, Any]) -> "Evidence":
-        found = row.pop("measures")
-        measures = {name: Figure(CATALOGUE[name], **f) for name, f in found.items() if f["value"] is not None}
-        settings: dict[str, Any] = {"level": study.level, "alpha": study.alpha}
-        return Evidence(study, measures, fewest_usable=min(f["nsim"] for f in found.values()), **settings | row)
 
-    @property
-    def truth_varies(self) -> bool:
-        least, most = self.least_truth, self.most_truth
-        return least is not None and most is not None and not math.isclose(least, most, rel_tol=1e-6, abs_tol=1e-12)
+def evidence_of(study: Study, assessment: Assessment, groups: pl.DataFrame, figures: pl.DataFrame) -> list[Evidence]:
+    settings, noise = assessment.settings, one_row_each(groups.select(measures="noise"), [])
+    rows = assessment.rows.with_columns(
+        mcse=noise["robust_mcse"],
+        standard_mcse=noise["standard_mcse"],
+        group=pl.col("row") // (assessment.rows.height // groups.height),
+    )
+    usual = rows.filter(pl.col("measure").is_in([measure.name for measure in MEASURES]))
+    fewest = usual.group_by("group", maintain_order=True).agg(pl.min("nsim"))["nsim"]
+    facts = {name: settings.facts(name) for name in rows["measure"].unique()}
+    measures: list[dict[str, Figure]] = [{} for _ in range(groups.height)]
+    defined = rows.filter(pl.col("value").is_not_null(), ~settings.spoilt(assessment.summary))
+    for group, name, *fields in defined.select("group", *Figure.__annotations__).iter_rows():
+        measures[group][name] = Figure(facts[name], *fields)
+    figures = figures.with_columns(expected=expected_replications(study), fewest_usable=fewest).drop(study.table_keys)
+    return [Evidence(study, own, **row) for own, row in zip(measures, figures.iter_rows(named=True), strict=True)]
 
 
-def figures(x: StudyInputs) -> dict[str, pl.Expr]:
-    replications, expected = x.replications()
-    found = {
-        "measures": pl.struct(_figure(m, x).alias(m.name) for m in MEASURES if m.allowed_by(x.roles)),
-        "size": x.size(),
-        "fits": x.main.count().cast(pl.Int64),
-        "replications": replications,
-        "expected": expected,
-        **null_figures(x),
-    }
-    if isinstance(x.columns.get("true"), pl.Expr):
-        true = x.true.alongside(x.main)
-        found |= {"least_truth": true.min(), "most_truth": true.max()}
+def _figures(x: StudyInputs) -> dict[str, pl.Expr]:
+    found: dict[str, Any] = {"size": x.size(), **replication_figures(x)}
+    if (varies := truth_varies(x)) is not None:
+        found |= zip(("truth_varies", "least_truth", "most_truth"), (varies, *truth_range(x)), strict=True)
     if "estimate" in x.columns:
         found["extreme_estimates"] = _extremes(x.estimate, FENCES.max)
-        if "true" in x.columns:
-            found["error_sd"] = x.error.sd()
     if x.has_limits:
         found["width"] = CATALOGUE["width"].build(x).value()
     if any(isinstance(x.columns.get(role), pl.Expr) for role in ("se", "var")):
@@ -105,12 +99,7 @@ def figures(x: StudyInputs) -> dict[str, pl.Expr]:
     return found
 
 
-def _figure(measure: Measure, x: StudyInputs) -> pl.Expr:
-    statistic = measure.build(x)
-    mcse = statistic.mcse("robust" if measure.assumes_normal else "standard")
-    return pl.struct(
-        value=statistic.value(), mcse=mcse, standard_mcse=statistic.mcse("standard"), nsim=statistic.nsim()
-    )
+QUESTION = Question(_figures, must_pair=False)
 
 
 def _extremes(x: Sample, spreads: float) -> pl.Expr:

@@ -18,7 +18,7 @@ from simperf_polars.report.tables.layout import Layout, of_frame
 from simperf_polars.report.tables.markdown import as_markdown
 from simperf_polars.report.tables.of_comparison import of_comparison, of_verdicts
 from simperf_polars.report.tables.of_findings import of_findings
-from simperf_polars.report.tables.of_scoreboard import of_scoreboard
+from simperf_polars.report.tables.of_scoreboard import of_assessment, of_scoreboard
 from simperf_polars.report.tables.of_summary import of_summary
 from simperf_polars.report.tables.options import Caption, Columns, Digits, Options
 from simperf_polars.report.tables.sheet import add_sheet
@@ -38,6 +38,7 @@ __all__ = [
     "Layout",
     "Options",
     "great_table",
+    "of_assessment",
     "of_comparison",
     "of_findings",
     "of_frame",

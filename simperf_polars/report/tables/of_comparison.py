@@ -12,7 +12,7 @@ from simperf_polars.report.tables.options import Options
 from simperf_polars.report.tables.sections import Section, sections
 from simperf_polars.study.settings import Settings
 
-_VERDICTS = {
+VERDICTS = {
     "not distinguishable": "A difference within about 2 MCSEs is not distinguishable.",
     "practically equivalent": "A difference that is clear, but too small to matter, is practically equivalent.",
     "differs": "A method differs when neither it nor the reference is nearer to an ideal.",
@@ -42,7 +42,7 @@ def of_comparison(frame: pl.DataFrame, settings: Settings, options: Options) -> 
         joined(["Each difference is the method minus the reference, ", reference(settings), ","]),
         f"with its {errors} in parentheses.",
         "Percentages differ by percentage points." if any(settings.facts(name).unit for name in names) else "",
-        *(meaning for verdict, meaning in _VERDICTS.items() if verdict in frame["verdict"]),
+        *(meaning for verdict, meaning in VERDICTS.items() if verdict in frame["verdict"]),
         f"nsim = {span(frame['nsim'])} replications." if frame["nsim"].count() else "",
         null_note(names, settings),
         *(printable(str(note)) for note in settings.notes),
@@ -57,7 +57,7 @@ def of_verdicts(frame: pl.DataFrame, settings: Settings) -> Layout:
     keys = strata(settings) + settings.method
     groups, names = Levels.of(frame, keys, settings), measures_in(frame, settings)
     rows, stubs = frame.select("verdict", group=groups.index), groups.parts()
-    verdicts = [verdict for verdict in ("better", "worse", *_VERDICTS) if verdict in rows["verdict"]]
+    verdicts = [verdict for verdict in ("better", "worse", *VERDICTS) if verdict in rows["verdict"]]
     counts = [(pl.col("verdict") == verdict).sum().alias(verdict) for verdict in verdicts]
     titled: dict[str, list[int]] = {}
     for part in sections(frame, settings, names, Options(), "difference"):
@@ -70,5 +70,5 @@ def of_verdicts(frame: pl.DataFrame, settings: Settings) -> Layout:
         )
     caption = joined(["The number of scenarios with each verdict, against ", reference(settings)])
     columns = [Column(verdict.capitalize()) for verdict in verdicts]
-    notes = [meaning for verdict, meaning in _VERDICTS.items() if verdict in verdicts]
+    notes = [meaning for verdict, meaning in VERDICTS.items() if verdict in verdicts]
     return Layout([key_name(key, settings) for key in keys], columns, blocks, notes, caption)

@@ -1,45 +1,87 @@
-"""The table of a scoreboard: methods down, measures across, and a block for each estimand."""
+"""The tables of an assessment: each status, and the scoreboard, with methods down and measures across."""
 
 from collections.abc import Sequence
 
 import polars as pl
 
+from simperf_polars.analysis.assess import BOUND, Assessment
 from simperf_polars.analysis.keys import strata
-from simperf_polars.analysis.scoreboard import AT_NULL, OUTPUTS, scoreboard
-from simperf_polars.analysis.soundness import BOUND
-from simperf_polars.analysis.standings import Standings
-from simperf_polars.report.levels import Levels, key_name
+from simperf_polars.analysis.scoreboard import tally
+from simperf_polars.report.levels import Levels, key_name, matching
+from simperf_polars.report.markup import distinct
 from simperf_polars.report.naming import conventions, name_of, null_note
 from simperf_polars.report.rounding import Rounding
 from simperf_polars.report.tables.layout import Block, Cell, Column, Layout, Row
+from simperf_polars.report.tables.options import Options
+from simperf_polars.report.tables.sections import Section, sections
 from simperf_polars.study.settings import Settings
 
+_OFF = f"off its target by enough to matter, and by more than {BOUND} Monte Carlo standard errors (MCSE)"
 _MEANINGS = {
-    "sound": f"Sound counts the scenarios with no fault that both matters and exceeds {BOUND} Monte Carlo standard "
-    "errors (MCSE).",
+    "sound": f"Sound counts the scenarios in which the value is not {_OFF}.",
+    "cautious": "Cautious counts those in which it is off to the safe side, so that the method is still valid.",
     "best": "Best counts those in which the method is the best, or cannot be told from the best.",
     "worst_value": "Worst is its worst value in any scenario.",
 }
+_STATUSES = {
+    "fault": f"A fault is {_OFF}.",
+    "cautious": "A cautious value is off to the safe side, so that the method is still valid.",
+    "unjudged": "An unjudged value has no target, or is undefined.",
+}
 
 
-def of_scoreboard(standings: Standings, names: Sequence[str]) -> Layout:
-    summary, settings, board = standings.summary, standings.settings, scoreboard(standings, names)
+def of_assessment(assessment: Assessment, options: Options) -> Layout:
+    settings, names = assessment.settings, [name for name in assessment.measures if name != "nsim"]
+    shown = assessment.where(matching(assessment.summary, settings, options.where))
+    keys, throughout = options.varying(assessment.summary, settings, settings.keys)
+    frame, judged = shown.summary, shown.rows.filter(pl.col("measure").is_in(names))
+    groups = Levels.of(frame, keys, settings)
+    stubs, group = groups.parts(), groups.index.to_list()
+    records = shown.rows.select("value", "mcse", "status", "best").rows()
+
+    def row(i: int, part: Section) -> Row:
+        value, mcse, status, best = records[i]
+        figure = Cell(part.write(value), "" if mcse is None or value is None else part.write(mcse))
+        return Row(stubs[group[i]], [figure, Cell(status), Cell("best" if best else "")])
+
+    parts = list(sections(frame, settings, names, options, "value"))
+    blocks = [
+        Block(title, [row(i, part) for i in sorted(part.rows, key=group.__getitem__)])
+        for title, part in zip(distinct(part.full_title for part in parts), parts, strict=True)
+    ]
+    footnotes = [
+        "Monte Carlo standard errors are in parentheses.",
+        *(meaning for status, meaning in _STATUSES.items() if status in judged["status"]),
+        "The best methods are the leader and those that cannot be told from it." if judged["best"].any() else "",
+        *options.notes(frame, settings),
+        throughout,
+    ]
+    columns = [Column("Value"), Column("Status", wordy=True), Column("Best", wordy=True)]
+    return options.layout([key_name(key, settings) for key in keys], columns, blocks, footnotes)
+
+
+def of_scoreboard(assessment: Assessment, names: Sequence[str]) -> Layout:
+    summary, settings, board = assessment.summary, assessment.settings, tally(assessment, names)
+    board = board.with_columns(pl.when(pl.col("cautious").sum().over("measure", "at_null") > 0).then("cautious"))
     if not any(board[field].count() for field in _MEANINGS):
         return Layout([], [], [], ["No measure here has a target or a better direction, so there is nothing to score."])
-    keys = dict(zip(board.columns, strata(settings) + settings.method, strict=False))
-    named = pl.DataFrame({key: board[ours] for ours, key in keys.items()} | {"measure": board["measure"]})
-    blocks, methods = Levels.of(named, strata(settings), settings), Levels.of(named, settings.method, settings)
-    records = board.select(*OUTPUTS, block=blocks.index, method=methods.index)
-    measures = {name: _measure(name, summary) for name in board["measure"].unique(maintain_order=True)}
-    fields = [(name, field) for name in measures for field in _MEANINGS if records.filter(measure=name)[field].count()]
-    block_of = Levels.of(summary, strata(settings), settings).index
+    blocks, methods = Levels.of(summary, strata(settings), settings), Levels.of(summary, settings.method, settings)
+    board = board.with_columns(block=blocks.index.gather(board["row"]), method=methods.index.gather(board["row"]))
+    fields = [
+        (name, at_null, field)
+        for (name, at_null), records in board.group_by("measure", "at_null", maintain_order=True)
+        for field in _MEANINGS
+        if records[field].count()
+    ]
+    among = list(dict.fromkeys(board["measure"]))
 
     def block(number: int, title: str) -> Block:
-        found = {(r["method"], r["measure"]): r for r in records.filter(block=number).iter_rows(named=True)}
-        write = {name: _rounding(summary.filter(block_of == number), own, settings) for name, own in measures.items()}
+        records = board.filter(block=number).iter_rows(named=True)
+        found = {(record["method"], record["measure"], record["at_null"]): record for record in records}
+        write = {name: _rounding(summary.filter(blocks.index == number), name, settings) for name in among}
 
-        def cell(method: int, name: str, field: str) -> Cell:
-            record = found.get((method, name))
+        def cell(method: int, name: str, at_null: bool, field: str) -> Cell:
+            record = found.get((method, name, at_null))
             if record is None or (record[field] is None and field != "worst_value"):
                 return Cell()
             if field == "worst_value":
@@ -48,29 +90,20 @@ def of_scoreboard(standings: Standings, names: Sequence[str]) -> Layout:
 
         return Block(title, [Row(stub, [cell(m, *f) for f in fields]) for m, stub in enumerate(methods.parts())])
 
-    among = list(measures.values())
     columns = [
-        Column(field.removesuffix("_value").title(), _heading(name, measures[name], summary, settings, among))
-        for name, field in fields
+        Column(field.removesuffix("_value").title(), name_of(name, settings, at_null=at_null, among=among))
+        for name, at_null, field in fields
     ]
-    notes = [meaning for field, meaning in _MEANINGS.items() if any(field == used for _, used in fields)]
-    if any(settings.facts(name).needs_coverage for name in standings.rows.filter("barred")["measure"].unique()):
-        notes.append("A method whose intervals or test are too liberal cannot be the best on power or width.")
+    footnotes = [meaning for field, meaning in _MEANINGS.items() if any(field == used for *_, used in fields)]
+    barred = assessment.rows.filter("barred", pl.col("measure").is_in(among))["measure"].unique()
+    if any(settings.facts(name).needs_coverage for name in barred):
+        footnotes.append("A method whose intervals or test are too liberal cannot be the best on power or width.")
     return Layout(
         [key_name(key, settings) for key in settings.method],
         columns,
         [block(i, title) for i, title in enumerate(blocks.names(with_keys=True))],
-        [*notes, conventions(among, settings), null_note(among, settings)],
+        [*footnotes, conventions(among, settings), null_note(among, settings)],
     )
-
-
-def _measure(name: str, summary: pl.DataFrame) -> str:
-    return name if name in summary["measure"] else name.removesuffix(AT_NULL)
-
-
-def _heading(name: str, measure: str, summary: pl.DataFrame, settings: Settings, among: Sequence[str]) -> str:
-    at_null = name != measure or (settings.facts(measure).is_test and bool(settings.at_null(summary).all()))
-    return name_of(measure, settings, at_null=at_null, among=among)
 
 
 def _rounding(summary: pl.DataFrame, measure: str, settings: Settings) -> Rounding:

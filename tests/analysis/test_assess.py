@@ -1,4 +1,4 @@
-"""The scoreboard, the sentences that open the report, and merged findings, on studies whose answer is known."""
+"""The assessment, and the scoreboard and findings that are views of it, on studies whose answer is known."""
 
 import re
 
@@ -8,29 +8,9 @@ import pytest
 from scipy import stats
 
 import simperf_polars as sp
-from simperf_polars.analysis.standings import Standings
-from simperf_polars.report.answer import answer
-from simperf_polars.report.story import Story
+from simperf_polars.analysis.assess import Assessment
 from tests.read_back import Cells
-from tests.studies import ROLES, methods_study
-
-KEYS = {"method": "method", "by": ["n", "shape"], "rep": "rep"}
-FAULTY = {"estimate": "est", "se": "se", "true": -1, **KEYS}
-
-
-def faulty_study(reps=1_000):
-    """noisy is sound but twice as variable as good; biased is off where shape is skew; bold's SEs are halved."""
-    rng = np.random.default_rng(5)
-    methods = {"good": (1, 0, 1), "noisy": (2, 0, 1), "biased": (1, -1, 1), "bold": (1, 0, 0.5)}
-    frames = []
-    for n in (10, 20, 30):
-        for shape in ("flat", "skew"):
-            z = stats.norm.ppf((rng.permutation(reps) + 0.5) / reps)
-            for method, (spread, bias, shrink) in methods.items():
-                est = -1 + 0.4 * (spread * z + (bias if shape == "skew" else 0))
-                group = {"n": n, "shape": shape, "method": method, "rep": np.arange(reps)}
-                frames.append(pl.DataFrame({**group, "est": est, "se": 0.4 * spread * shrink}))
-    return pl.concat(frames)
+from tests.studies import FAULTY, ROLES, faulty_study, methods_study
 
 
 def scores(board, measure, field):
@@ -82,54 +62,13 @@ def test_a_test_is_scored_apart_where_its_null_is_true():
         ("coverage", 0.944, 0.0002, 10**6, False),
         ("coverage", 0.87, 0.03, 100, True),  # 13 misses or more have a probability of 0.0015, and 15 of 0.00014
         ("coverage", 0.85, 0.03, 100, False),
-        ("rel_error", 4.9, 0.1, 10**6, True),
-        ("rel_error", 5.1, 0.1, 10**6, False),
+        ("rel_error", -4.9, 0.1, 10**6, True),
+        ("rel_error", -5.1, 0.1, 10**6, False),
     ],
 )
 def test_each_threshold_from_both_sides(measure, value, mcse, nsim, sound):
     summary = sp.Summary.from_frame(pl.DataFrame({"measure": measure, "value": value, "mcse": mcse, "nsim": nsim}))
-    assert Standings.of(summary.frame, summary._settings).rows["sound"].item() == sound
-
-
-def sentences(results, measures=("bias", "rel_error", "coverage", "rmse")):
-    summary = results.summarize(["missing_rate", *measures])
-    found = answer(Story(Standings.of(summary.frame, summary._settings), measures))
-    assert 3 <= len(found) <= 6
-    return " ".join(found)
-
-
-def test_the_answer_names_the_methods_and_where_they_fail():
-    text = sentences(sp.Results(faulty_study(), **FAULTY))
-    assert "4 methods in 6 scenarios" in text and "good and noisy held up in all 6 scenarios" in text
-    assert "biased broke down where shape was skew, with bias reaching −0.400 (MCSE 0.013)" in text
-    assert "bold broke down in all 6 scenarios, with relative error in model SE reaching −50.0%" in text
-    assert (
-        "bold and good were best or level with the best in all 6 scenarios, while noisy was clearly behind in each"
-        in text
-    )
-    assert re.search(r"Of the variation in coverage, \d+% was due to the method", text) and " to n" not in text
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_noise_is_never_a_claim(seed):
-    rows = methods_study(seed, reps=100, scenarios=range(120)).with_columns(k=pl.col("n") % 4, n=pl.col("n") // 4)
-    text = sentences(sp.Results(rows, **ROLES | {"by": ["n", "k"]}))
-    assert "no method showed a clear fault in any scenario" in text and "could be as low as" in text
-    assert not re.search("broke|best|variation", text)
-
-
-def test_a_method_that_was_not_run_everywhere_is_not_blamed():
-    rows = faulty_study().filter((pl.col("method") != "good") | (pl.col("n") > 10))
-    assert "good and noisy held up in every scenario that had results" in sentences(sp.Results(rows, **FAULTY))
-
-
-def test_a_report_of_custom_measures_ranks_by_their_direction(tmp_path):
-    rows = faulty_study().filter(pl.col("method").is_in(["good", "biased"]), shape="skew")
-    auc = sp.custom.mean("auc", "est", label="AUC", better="higher")
-    sp.Results(rows, **KEYS).report(tmp_path / "r.html", measures=[auc])
-    page = (tmp_path / "r.html").read_text()
-    assert "On AUC, good was clearly the best in all 3 scenarios" in page
-    assert ["good", "3/3", "−1.000"] in Cells(page).rows
+    assert Assessment.of(summary.frame, summary._settings).rows["status"].item() == ("sound" if sound else "fault")
 
 
 def test_like_findings_merge_and_nothing_is_lost(monkeypatch):
@@ -157,7 +96,12 @@ def test_the_best_allows_for_every_pair_of_methods(side, level):
     gap = side * stats.norm.isf(0.025 / 6) * np.hypot(0.01, 0.01)  # four methods make six pairs
     figures = {"method": list("abcd"), "measure": "rmse", "value": [1, 1 + gap, 2, 2], "mcse": 0.01, "nsim": 1000}
     summary = sp.Summary.from_frame(pl.DataFrame(figures, strict=False), method="method")
-    assert Standings.of(summary.frame, summary._settings).rows["best"].to_list() == [True, level, False, False]
+    assert Assessment.of(summary.frame, summary._settings).ranked(["rmse"]).rows["best"].to_list() == [
+        True,
+        level,
+        False,
+        False,
+    ]
 
 
 def twins(shift=0.0, stretch=1.0, k=1_000):
@@ -176,8 +120,7 @@ def twins(shift=0.0, stretch=1.0, k=1_000):
         ("rmse", twins(stretch=1.001), 0, "rep", [1, 1]),  # no table would show the gap
         ("bias", twins(shift=0.02), -1, "rep", [1, 0]),
         ("bias", twins(shift=0.02, k=4_999), -1, "rep", [1, 0]),
-        ("bias", twins(shift=0.02, k=5_000), -1, "rep", [1, 1]),  # too slight to matter, and not worth more passes
-        ("bias", twins(shift=0.05, k=5_000), -1, "rep", [1, 0]),
+        ("bias", twins(shift=0.02, k=5_000), -1, "rep", [1, 0]),
         ("bias", twins(shift=-0.02), -1, "rep", [0, 1]),
         ("bias", twins(shift=0.02), 0, "rep", [1, 1]),  # they differ, but either may be the nearer to 0
     ],
@@ -201,41 +144,6 @@ def test_sound_agrees_with_diagnose(quiet):
         assert set(board.filter(measure=measure, sound=0)["method"]) == found and 10 < len(found) < 140
 
 
-@pytest.mark.parametrize(
-    ("mcses", "words"),
-    [
-        ([3.7], "held up in all 100 scenarios, setting aside 1 mild fault that chance alone could give"),
-        ([5], "broke down where n was 0"),
-        ([3.7] * 5, "broke down where n was 0, 1, 2, 3 or 4"),
-    ],
-)
-def test_a_fault_that_chance_could_give_is_no_breakdown(mcses, words):
-    assert words in sentences(biased_by([*mcses, *[0] * (100 - len(mcses))]), ["bias"])
-
-
-def test_faults_on_both_sides_are_both_told():
-    rows = faulty_study().filter(method="good").with_columns(pl.col("est") + (pl.col("n") - 20) / 50)
-    text = sentences(sp.Results(rows, **FAULTY), ["bias"])
-    assert "where n was 10 or 30, with bias from −0.200 (MCSE 0.013) to 0.200 (MCSE 0.013)" in text
-
-
-def test_a_small_study_says_exactly_what_it_could_have_missed():
-    lowest = stats.binom.ppf(stats.norm.cdf(-3.5), 30, 0.95) / 30
-    assert f"as low as {lowest:.0%} and not stand out" in sentences(sp.Results(methods_study(reps=30), **ROLES))
-
-
-def test_two_replications_show_no_factor_at_work():
-    for seed in range(5):
-        rows = methods_study(seed, reps=2, scenarios=range(4))
-        assert "variation" not in sentences(sp.Results(rows, **ROLES))
-
-
-def test_a_method_that_always_fails_is_named(quiet):
-    rows = methods_study().with_columns(pl.when(pl.col("method") != "b").then("est"))
-    text = sentences(sp.Results(rows, **ROLES))
-    assert "each; 100.0% of the fits with b failed" in text and "a and c showed no clear fault" in text
-
-
 def test_the_far_side_of_a_one_sided_null_is_not_a_fault():
     board = sp.Results(methods_study(reps=1_000), **ROLES, null=2, alternative="greater").scoreboard("power")
     assert board["sound"].to_list() == [2, 2, 2]
@@ -257,25 +165,6 @@ def test_a_method_that_compare_cannot_rank_on_power_is_not_the_best():
     board = results.scoreboard(["coverage", "power"])
     assert board.filter(measure="coverage")["sound"].to_list() == [1, 1]
     assert board.filter(measure="power")["best"].to_list() == [1, 0]
-
-
-def biased_by(mcses):
-    """One method, with a bias of this many MCSEs in each scenario."""
-    z = stats.norm.ppf((np.arange(400) + 0.5) / 400)
-    rows = pl.concat(pl.DataFrame({"n": n, "est": z + k / 20}) for n, k in enumerate(mcses))
-    return sp.Results(rows, estimate="est", true=0, by="n")
-
-
-def test_levels_that_chance_picked_are_not_named():
-    assert "broke down in 2 of 4 scenarios" in sentences(biased_by([4.5, 4, 3, 3.3]), ["bias"])
-    assert "broke down where n was 0 or 1" in sentences(biased_by([7, 4, 3, 3.3]), ["bias"])
-
-
-def test_methods_that_take_turns_have_no_leader():
-    wider = pl.when((pl.col("method") == "a") == (pl.col("n") == 10)).then(2).otherwise(1)
-    rows = methods_study(methods="ab").with_columns(est=1 + wider * (pl.col("est") - 1))
-    text = sentences(sp.Results(rows, **ROLES), ["rmse"])
-    assert "no method was always the best: each was clearly behind in 1 of 2 scenarios" in text
 
 
 @pytest.mark.parametrize(("coverage", "best"), [(0.935, [0, 1]), (0.925, [1, 0])])
