@@ -8,10 +8,13 @@ import os
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
+
+import polars as pl
 
 from simperf_polars import capacity
 from simperf_polars.errors import SimperfError, argument
@@ -20,6 +23,7 @@ from simperf_polars.notes import files as file_notes
 
 MANIFEST = "_study.json"  # marks a folder that the runner wrote
 DELTA_LOG = "_delta_log"
+PIECES_KEY, ORIGIN_KEY = "simperf", "simperf_origin"  # in the metadata of its parts; version 1 has only the first
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
 _BLOCK = 1 << 20
 _GZIP = b"\x1f\x8b"
@@ -121,6 +125,17 @@ def is_url(address: str) -> bool:
 def is_part(name: str) -> bool:
     """Also under a name such as "part-000001 (copy).parquet", so that no pattern reads it as a plain file."""
     return re.fullmatch(r"part-\d+.*\.parquet", name) is not None
+
+
+def study_parts_among(addresses: Iterable[str], storage: Any = None) -> list[str]:
+    """The files of one folder that say they are a study's parts, for when its manifest was not copied with them."""
+    keys = {}
+    for address in addresses:
+        if re.search(r"(^|[/\\])part-\d{6}[^/\\]*$", address):  # Spark's have five digits, and are many
+            with suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+                keys[address] = pl.read_parquet_metadata(address, storage_options=storage).keys()
+    is_study = any(ORIGIN_KEY in own for own in keys.values())
+    return [address for address, own in keys.items() if is_study and PIECES_KEY in own]
 
 
 def blocks_of(stream: Any) -> Iterator[bytes]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from simperf_polars.runner.job import Job
-from simperf_polars.runner.store.fingerprint import _is_library as is_library
+from simperf_polars.runner.store.inspection import is_library
 
 _MOST_OBJECTS, _MOST_PARTS = 20_000, 1_000  # to look at, in all and of one container
 _OF_NUMPY, _OF_RANDOM = (draw.__self__ for draw in (np.random.normal, random.random))  # type: ignore[attr-defined]

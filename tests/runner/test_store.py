@@ -14,7 +14,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
-from tests.runner.test_runner import METHODS, fussy, generate, mean, run
+from tests.runner.helpers import METHODS, fussy, generate, mean, run
 
 
 def raw_rows(folder):
@@ -62,9 +62,9 @@ def test_refusals(tmp_path):
         run(out=tmp_path)
     with pytest.warns(sp.SimperfWarning, match="code of 'method mean' has changed"):
         run({"mean": fussy}, out=tmp_path / "study")
-    (tmp_path / "study/_study.json").write_text(json.dumps({"format": 3}))
+    (tmp_path / "study/_study.json").write_text(json.dumps({"format": 4}))
     for attempt in (lambda: run(out=tmp_path / "study"), lambda: sp.read(tmp_path / "study")):
-        with pytest.raises(sp.SimperfError, match="format version 3"):
+        with pytest.raises(sp.SimperfError, match="format version 4"):
             attempt()
 
 

@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 import simperf_polars as sp
 from simperf_polars.io.table import StudyKeys, Table
 from tests.conftest import ROOT
-from tests.runner.test_runner import fussy, generate, mean, run
+from tests.runner.helpers import fussy, generate, mean, run
 
 STORED = ROOT / "tests/stored"
 

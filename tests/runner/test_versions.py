@@ -1,11 +1,11 @@
 """Changes to a study's code: seeing them, saying so, and replacing the rows."""
 
-import json
 import os
-import shutil
+import platform
 import subprocess
 import sys
 import textwrap
+from importlib import metadata
 
 import pytest
 from polars.testing import assert_frame_equal
@@ -13,29 +13,30 @@ from polars.testing import assert_frame_equal
 import simperf_polars as sp
 from simperf_polars.io.table import Table
 from simperf_polars.runner.simulate import job_for
-from simperf_polars.runner.store import bytecode, syntax
-from simperf_polars.runner.store.fingerprint import fingerprinted
+from simperf_polars.runner.store import inspection
+from simperf_polars.runner.store.fingerprint import fingerprinted, fingerprints
 from simperf_polars.runner.store.parts import same_code
 from tests.conftest import ROOT
-from tests.runner.test_runner import generate, mean, run
+from tests.runner.helpers import generate, mean, run
 from tests.runner.test_store import raw_rows
 
 IMPORTS = """
-import argparse, dataclasses, enum, functools, types, typing
+import argparse, collections, dataclasses, enum, functools, os, random, re, threading, types, typing
 import numpy as np, pandas as pd, polars as pl
-from scipy import stats
+from scipy import interpolate, stats
 """
 
 
-def fingerprint(source, calls=0, file=None):
+def defined(source, file=None):
     scope = {"__name__": "__main__"}
     if file is not None:
         file.write_text(IMPORTS + source)
     exec(compile(IMPORTS + source, str(file), "exec"), scope)
-    for _ in range(calls):
-        scope["f"](1)
-    with fingerprinted(job_for(generate, {"f": scope["f"]}, ["n"], 1, False)) as taken:
-        return taken.current["method f"]
+    return scope["f"]
+
+
+def fingerprint(source, file=None):
+    return fingerprints({"f": defined(source, file)}).marks["f"]
 
 
 @pytest.mark.parametrize(
@@ -77,6 +78,26 @@ def fingerprint(source, calls=0, file=None):
         ("class M(typing.NamedTuple):\n    k: int = ?\ndef f(x): return M().k", "1", "2"),
         ("class M(enum.Enum):\n    K = ?\ndef f(x): return M.K.value", "1", "2"),
         ("class M:\n    def __init__(self): self.k = ?\ndef f(x): return M().k", "1", "2"),
+        ("K = stats.multivariate_normal([0, 0], [[1, ?], [?, 1]])\ndef f(x): return K.rvs()", "0.1", "0.8"),
+        ("from statsmodels.genmod.families import *\nK = Binomial(links.?())\ndef f(x): return K", "Logit", "Probit"),
+        ("from statsmodels.genmod.families import *\nK = Tweedie(links.Power(?))\ndef f(x): return K", "1", "2"),
+        ("K = pl.col('a').std(ddof=?)\ndef f(x): return x.select(K)", "0", "1"),
+        ("K = pl.LazyFrame({'a': [?]})\ndef f(x): return K", "0", "1"),
+        ("K = pd.Series([1.0, ?])\ndef f(x): return K.add(x)", "2", "3"),
+        ("K = pd.Series([1.0], index=[?])\ndef f(x): return K", "2", "3"),
+        ("K = pd.DataFrame({'a': pd.Categorical(['a'], [?])})\ndef f(x): return K", "'a', 'b'", "'b', 'a'"),
+        ("K = np.ma.array([1, 2], mask=[0, ?])\ndef f(x): return K", "0", "1"),
+        ("K = np.random.default_rng(?)\ndef f(x): return K.random()", "0", "1"),
+        ("K = interpolate.CubicSpline([0, 1, 2], [0, 1, ?])\ndef f(x): return K(x)", "0", "1"),
+        ("K = {'k': ?}\ndef f(x): K['last'] = x; return K['k']", "0", "1"),
+        ("K = {?}\ndef f(x): return list(K)", "'a': 1, 'b': 2", "'b': 2, 'a': 1"),
+        ("K = collections.defaultdict(int, k=?)\ndef f(x): return K[x]", "0", "1"),
+        ("K = re.compile('a' * 300 + '?')\ndef f(x): return K", "a", "b"),
+        ("f = np.errstate(all='?')(lambda x: 1 / x)", "raise", "ignore"),
+        ("@functools.singledispatch\ndef f(x): pass\n@f.register\ndef _(x: int): return ?", "1", "2"),
+        ("c = types.ModuleType('c'); c.K = ?\ndef f(x): return getattr(c, x)", "1", "2"),
+        ("class M:\n    k = ?\nclass N(M): pass\ndef f(x): return N.k", "1", "2"),
+        ("class M:\n    def __call__(self, x): self.k = self.k + x\nf = M(); f.k = ?", "1", "2"),
     ],
 )
 def test_a_change_is_seen(template, old, new, tmp_path):
@@ -89,6 +110,7 @@ def test_a_change_is_seen(template, old, new, tmp_path):
     "template",
     [
         "c = dict(k=1, shard=?)\ndef f(x): return [c['k'] for _ in x]",
+        "c = {'fit': argparse.Namespace(k=1, shard=?)}\ndef f(x): return c['fit'].k",
         "c = argparse.Namespace(k=1, shard=?)\ndef f(x): return c.k",
         "@dataclasses.dataclass\nclass C:\n    k: int\n    reps: int\nf = (lambda c: lambda x: c.k)(C(1, ?))",
     ],
@@ -102,16 +124,16 @@ def test_a_file_that_was_edited_after_its_import_does_not_speak_for_the_old_code
     exec(compile("def f(x): return x + 1", str(file), "exec"), scope)
     edited = fingerprint("def f(x): return x + 2", file=file)
     with fingerprinted(job_for(generate, scope["f"], ["n"], 1, False)) as loaded:
-        assert not same_code(loaded.current["method f"], edited)
+        assert not same_code(loaded.marks["method f"], edited)
 
 
 def test_another_python_is_no_change(tmp_path, monkeypatch):
     """It compiles the same source to other steps."""
     study = {"generate": generate, "methods": shifted(0), "design": {"n": [3]}, "out": tmp_path}
     sp.simulate(**study, reps=5)
-    steps = bytecode.steps
-    monkeypatch.setattr(bytecode, "steps", lambda code: [*steps(code), "NEW_STEP"])
-    syntax.outline.cache_clear()
+    steps = inspection.steps
+    monkeypatch.setattr(inspection, "steps", lambda code: [*steps(code), "NEW_STEP"])
+    inspection.outline.cache_clear()
     sp.simulate(**study, reps=10)
     assert sp.read(tmp_path).collect().height == 20
     with pytest.warns(sp.SimperfWarning, match="code of 'method m' has changed"):
@@ -165,13 +187,52 @@ def test_comments_layout_and_unused_values_are_no_change():
     ],
 )
 def test_what_a_function_changes_as_it_runs_is_no_change(source):
-    assert fingerprint(source) == fingerprint(source, calls=2)
+    method = defined(source)
+    job = job_for(generate, method, ["n"], 1, False)
+    with fingerprinted(job) as before:
+        method(1)
+    with fingerprinted(job) as after:
+        assert after.marks == before.marks
 
 
 def test_every_process_takes_the_same_fingerprint():
-    source = "K = {'a', 'b', 'c'}, stats.norm(), object()\ndef f(x): return K, x in {'d', 'e', 'f'}, lambda: x"
+    source = "K = {'a', 'b', 'c'}, stats.norm(), stats.multivariate_normal([0, 0]), random.random, os.environ, object()"
+    source += ", pl.col('a').std(), pl.LazyFrame({'a': [1]}), pd.DataFrame({'a': ['b']}), threading.Lock()"
+    source += "\ndef f(x): return K, x in {'d', 'e', 'f'}, lambda: x"
     program = f"from tests.runner.test_versions import fingerprint; print(fingerprint({source!r}))"
     assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).strip() == fingerprint(source)
+
+
+@pytest.mark.parametrize(
+    ("source", "what"),
+    [
+        ("K = (k for k in range(3))\ndef f(x): return 1 if K else 0", "an object of type generator"),
+        ("def f(x): return eval('1')", r"eval\(\)"),
+        ("def f(x):\n    from tests import conftest\n    return 1", "the module tests, imported inside a function"),
+    ],
+)
+def test_what_cannot_be_compared_is_said_once(source, what, tmp_path):
+    with pytest.warns(sp.SimperfWarning, match=f"cannot tell .* 'method f' uses {what}"):
+        run(defined(source), reps=2, out=tmp_path)
+    run(defined(source), reps=4, out=tmp_path)
+
+
+def test_the_software_is_recorded_and_a_change_is_told(tmp_path, monkeypatch, simperf):
+    method = defined("def f(x):\n    import pyarrow\n    return stats.iqr(x)")
+    run(method, reps=2, out=tmp_path)
+    installed = {name: [metadata.version(name)] for name in ("numpy", "pyarrow", "scipy")}
+    expected = {"Python": [platform.python_version()], "simperf-polars": [sp.__version__], **installed}
+    assert Table.recall(sp.read(tmp_path)).study_keys.provenance.software == expected
+    monkeypatch.setattr("scipy.__version__", "99.0")
+    with pytest.warns(sp.SimperfWarning, match=rf"made with scipy {installed['scipy'][0]} \(now 99.0\)\. They"):
+        run(method, reps=4, out=tmp_path)
+    assert f"scipy {installed['scipy'][0]} and 99.0" in simperf("status", tmp_path)[1]
+
+
+def test_a_change_to_record_concerns_every_method(tmp_path):
+    run(shifted(0), reps=2, out=tmp_path, record=lambda x: {"first": x[0]})
+    with pytest.warns(sp.SimperfWarning, match=r"code of 'record' has changed.*rerun=\['mean', 'm'\]"):
+        run(shifted(0), reps=2, out=tmp_path, record=lambda x: {"first": x[1]})
 
 
 def shifted(by):
@@ -198,7 +259,7 @@ def test_mixed_versions_warn_whenever_they_are_read_until_a_rerun(tmp_path, simp
         run(shifted(100), out=tmp_path)
     which = "version 1 made 60 fits in replications 1 to 15 of 4 scenarios; version 2 made 100 fits in replications 16"
     with pytest.warns(sp.SimperfWarning, match=which):
-        assert which in Table.recall(sp.read(tmp_path)).notes[0]
+        assert which in str(Table.recall(sp.read(tmp_path)).notes[0])
     with pytest.warns(sp.SimperfWarning, match=which):
         sp.summarize(tmp_path, estimate="est", method="method", by=["n", "mu"], rep="rep", ref="mean")
     assert which in " ".join(simperf("status", tmp_path)[1].split())
@@ -252,38 +313,3 @@ def test_a_method_that_never_succeeded_runs_again_once_it_changes(tmp_path):
     assert not calls
     assert_frame_equal(run(shifted(0), out=tmp_path), run(shifted(0)))
     check_holds(tmp_path, shifted(0))
-
-
-def sample_generate(rng, n):
-    return n * rng.random()
-
-
-def draw(x, rng):
-    return {"est": x, "own": rng.random()}
-
-
-SAMPLE = {"design": {"n": [1, 2.5], "label": ["é"]}, "seed": 7}
-
-
-def test_version_1_fingerprints_are_still_compared(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/stored/study_v1", tmp_path / "study")
-    manifest = json.loads((folder / "_study.json").read_text())
-    # The first 16 digits of the SHA-256 of the source without its white space, as version 1 stored it.
-    manifest["code"] = {"generate": "5bf6b22b3ade9aae", "method draw": "0123456789abcdef"}
-    (folder / "_study.json").write_text(json.dumps(manifest))
-    with pytest.warns(sp.SimperfWarning, match="code of 'method draw' has changed"):
-        sp.simulate(sample_generate, draw, **SAMPLE, reps=9, out=folder)
-    with pytest.warns(sp.SimperfWarning, match="2 versions of the code of 'method draw'"):
-        mixed = sp.read(folder).collect()
-    sp.simulate(sample_generate, draw, **SAMPLE, reps=9, out=folder, rerun="draw")
-    assert_frame_equal(sp.read(folder).collect(), mixed, check_row_order=False)
-
-
-def test_study_format_2(tmp_path, simperf, quiet):
-    """The sample holds two of three shards, and part of a rerun that never finished."""
-    folder = shutil.copytree(ROOT / "tests/stored/study_v2", tmp_path / "study")
-    whole = sp.simulate(sample_generate, draw, **SAMPLE, reps=6).collect()
-    rows = sp.read(folder).collect()
-    assert rows.height == rows.join(whole, on=["n", "rep", "est", "own"]).height == 8
-    assert "of 3, unless they are still running: 2\n" in simperf("status", folder)[1]
-    assert_frame_equal(sp.simulate(sample_generate, draw, **SAMPLE, reps=6, out=folder).collect(), whole)

@@ -1,275 +1,277 @@
-"""A mark that changes when a function would give other rows: its code, its helpers' code, and the values they use."""
+"""A mark that changes when a function may give other rows: its code, its helpers' code, and the values they read.
 
-import argparse
+A value counts by its whole state, which is what pickling it would keep. No guess is made of what matters in it.
+"""
+
+import copyreg
 import datetime
 import functools
 import hashlib
-import inspect
-import operator
+import importlib.metadata
+import importlib.util
+import itertools
+import os
+import platform
+import random
 import re
 import sys
-import sysconfig
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+import threading
+import warnings
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping, MappingView
 from contextlib import contextmanager, suppress
 from dataclasses import MISSING, dataclass
 from enum import Enum
 from numbers import Number
 from pathlib import PurePath
-from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from simperf_polars._version import __version__
 from simperf_polars.runner.job import Job
-from simperf_polars.runner.store import bytecode, syntax
+from simperf_polars.runner.store import inspection
+from simperf_polars.runner.store.inspection import is_library, is_record, is_written_by_user
+from simperf_polars.runner.store.parts import MARK_PREFIX
+
+Calls = Mapping[str, Callable[..., Any]]  # by "generate", "record" and "method NAME"
 
 _ATOMS = frozenset({type(None), bool, int, float, str})
-_KNOWN_BY_REPR = (
-    *(*_ATOMS, Number, bytes, range, slice, PurePath, re.Pattern, datetime.date, datetime.timedelta),
-    *(np.dtype, pl.DataType, operator.itemgetter, operator.attrgetter),
-)
-_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
-_LIBRARY_DEPTH, _DEPTH = 3, 60
-_before_running: dict[str, str] = {}  # by the fingerprint that a run in this process left behind
+_KNOWN_BY_REPR = (*_ATOMS, Number, bytes, range, PurePath, datetime.date, np.dtype, pl.DataType, itertools.count)
+# What belongs to the process and not to the study: its global generators, its environment, its streams and locks.
+_OF_THE_PROCESS = (np.random.random.__self__, random.random.__self__, os.environ)  # type: ignore[attr-defined]
+_LOCKS = (type(threading.Lock()), type(threading.RLock()))
+_DEPTH = 100
+_before_running: dict[str, str] = {}  # by the mark that a run in this process left behind
 
 
 @dataclass(frozen=True)
 class Fingerprints:
-    """Of "generate" and of each "method NAME". Each has two halves, from the compiled code and from the source."""
+    calls: Calls
+    marks: Mapping[str, str]  # each has two halves, from the compiled code and from the source
+    unseen: Mapping[str, list[str]]  # for a function, what it uses that cannot be compared
+    software: Mapping[str, str]
 
-    current: Mapping[str, str]
-    version_1: Mapping[str, str | None]
+
+def fingerprints(calls: Calls) -> Fingerprints:
+    readers = {name: _Reader(call) for name, call in calls.items()}
+    marks = {name: _before_running.get(reader.mark, reader.mark) for name, reader in readers.items()}
+    unseen = {name: sorted(reader.unseen) for name, reader in readers.items() if reader.unseen}
+    return Fingerprints(calls, marks, unseen, software(name for own in readers.values() for name in own.libraries))
 
 
 @contextmanager
 def fingerprinted(job: Job) -> Iterator[Fingerprints]:
     """For the length of a run. What its fits leave behind, such as a refitted model, is no change at the next call."""
-    calls = {"generate": job.generate.call} | {f"method {name}": own.call for name, own in job.methods.items()}
-    survey = _Reader(frozenset())
-    for call in calls.values():
-        survey.read(call)
-    state = frozenset(survey.state)
-    taken = {name: _fingerprint(call, state) for name, call in calls.items()}
-    current = {name: _before_running.get(mark, mark) for name, mark in taken.items()}
+    functions = {"generate": job.generate, "record": job.record} | {f"method {m}": f for m, f in job.methods.items()}
+    taken = fingerprints({name: function.call for name, function in functions.items() if function})
     try:
-        yield Fingerprints(current, {name: _version_1(call) for name, call in calls.items()})
+        yield taken
     finally:
-        _before_running.update({_fingerprint(call, state): current[name] for name, call in calls.items()})
+        _before_running.update({_Reader(call).mark: taken.marks[name] for name, call in taken.calls.items()})
 
 
-def _fingerprint(call: Callable[..., Any], state: frozenset[Any]) -> str:
-    reader = _Reader(state)
-    values = reader.read(call)
-    compiled = [bytecode.steps(code) for code in reader.code]
-    written = [syntax.outline(code, code.co_filename) or bytecode.steps(code) for code in reader.code]
-    return "-".join(_digest(ascii([values, code]).encode()) for code in (compiled, written))
+def software(libraries: Iterable[str] = ()) -> dict[str, str]:
+    """The versions of Python, NumPy, this package, and those of these libraries that have one."""
+    others = sorted(set(libraries) - sys.stdlib_module_names - {"numpy", "simperf_polars"})
+    found = {name: version for name in ("numpy", *others) if (version := _version_of(name))}
+    return {"Python": platform.python_version(), "simperf-polars": __version__, **found}
 
 
-def _digest(content: Any) -> str:
+def _version_of(library: str) -> str | None:
+    if isinstance(version := getattr(sys.modules.get(library), "__dict__", {}).get("__version__"), str):
+        return version
+    with suppress(importlib.metadata.PackageNotFoundError):
+        return importlib.metadata.version(library)
+    return next(map(importlib.metadata.version, _distributions().get(library, [])), None)  # slow, as for sklearn
+
+
+_distributions = functools.cache(importlib.metadata.packages_distributions)
+
+
+def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _version_1(call: Any) -> str | None:
-    try:
-        return _digest("".join(inspect.getsource(call).split()).encode())
-    except (OSError, TypeError):
-        return None
-
-
-@functools.lru_cache(maxsize=1024)
-def _is_library(module: str | None) -> bool:
-    package = str(module).partition(".")[0]
-    if package == "__main__":
-        return False
-    file = getattr(sys.modules.get(str(module)), "__file__", None)
-    if file is None:
-        return package in sys.stdlib_module_names
-    return package == "simperf_polars" or file.startswith(_LIBRARIES) or "-packages" in file
-
-
-def _is_record(value: Any) -> bool:
-    """Whether all its attributes are the user's."""
-    return isinstance(value, SimpleNamespace | argparse.Namespace) or not _is_library(type(value).__module__)
-
-
-def _is_written_by_user(name: str, member: Any) -> bool:
-    """What Python adds to a class, a dataclass or a named tuple depends on its version."""
-    if not isinstance(member, FunctionType):
-        return not name.startswith(("__", "_abc_"))
-    if _is_library(member.__globals__.get("__name__")):
-        return not name.startswith("_")  # it may wrap the user's function
-    generated = member.__code__.co_qualname.startswith("__create_fn__") or "_tuple_new" in member.__code__.co_names
-    return not generated
-
-
 class _Reader:
-    """Turns an object into a digest of its values, and collects the `code` that it meets on the way.
+    """Takes one function's `mark`, and collects the `libraries` and what is `unseen` on the way."""
 
-    What the functions change as they run, such as a cache or a counter, is `state`, which a second reader can ignore.
-    It is known by its id, or by its owner's id and its name.
-    """
-
-    def __init__(self, ignored: frozenset[Any]) -> None:
-        self.code: list[CodeType] = []
-        self.state: set[Any] = set()
-        self._ignored = ignored
+    def __init__(self, call: Callable[..., Any]) -> None:
+        self.libraries: set[str] = set()
+        self.unseen: set[str] = set()
+        self._code: list[CodeType] = []
         self._known: dict[int, tuple[Any, str]] = {}  # the object is held so that its id is not used again
+        self._depth = 0
+        with warnings.catch_warnings(action="ignore"):
+            values = self._read(call)
+        compiled = [inspection.steps(code) for code in self._code]
+        written = [inspection.outline(code, code.co_filename) or inspection.steps(code) for code in self._code]
+        self.mark = "-".join(MARK_PREFIX + _digest(ascii([values, code]).encode()) for code in (compiled, written))
 
-    def read(self, value: Any, depth: int = 0) -> str:
+    def _read(self, value: Any) -> str:
         if isinstance(value, np.generic):
             value = value.item()
-        if isinstance(value, Enum):
-            return f"{value.name} {self.read(value.value, depth + 1)}"
-        if isinstance(value, _KNOWN_BY_REPR):
+        if isinstance(value, _KNOWN_BY_REPR) and not isinstance(value, Enum):
             return repr(value)
-        if id(value) in self._ignored or depth > _DEPTH:
-            return type(value).__name__
+        if isinstance(value, _LOCKS) or any(value is own for own in (*_OF_THE_PROCESS, sys.stdout, sys.stderr)):
+            return "of the process"
         if id(value) not in self._known:
             self._known[id(value)] = value, "itself"
-            parts = [type(value).__name__]
-            with suppress(Exception):  # an object that cannot be looked into counts by its type
-                parts.extend(self._parts(value, depth))
-            self._known[id(value)] = value, _digest(repr(parts).encode(errors="replace"))
+            self._depth += 1
+            try:
+                if self._depth > _DEPTH:
+                    raise RecursionError
+                state = list(self._state(value))
+            except Exception:  # any object may refuse in its own way
+                state = [type(value).__name__]
+                self.unseen.add(f"an object of type {type(value).__name__}")
+            self._depth -= 1
+            self._known[id(value)] = value, _digest(ascii(state).encode())
         return self._known[id(value)][1]
 
-    def _parts(self, value: Any, depth: int) -> Iterator[Any]:
-        def read(item: Any) -> str:
-            return self.read(item, depth + 1)
-
-        package = type(value).__module__.partition(".")[0]
+    def _state(self, value: Any) -> Iterator[Any]:
+        kind, read = type(value), self._read
         if isinstance(value, FunctionType):
-            yield from self._function(value, depth)
-        elif isinstance(value, MethodType):
-            yield read(value.__func__), read(value.__self__)
-        elif isinstance(value, functools.partial):
-            yield read(value.func), read(value.args), sorted((k, read(v)) for k, v in value.keywords.items())
-        elif isinstance(value, property):
-            yield read(value.fget)
+            yield from self._function(value)
         elif isinstance(value, type):
-            yield from self._class(value, depth)
+            yield from self._class(value)
         elif isinstance(value, ModuleType):
             yield value.__name__
-        elif isinstance(value, np.ndarray):
-            yield (
-                value.shape,
-                value.dtype.str,
-                read(value.tolist()) if value.dtype.hasobject else _digest(value.tobytes()),
-            )
-        elif isinstance(value, pl.DataFrame | pl.Series) or (package == "pandas" and hasattr(value, "iloc")):
-            yield from self._table(value, depth)
-        elif isinstance(value, pl.Expr):
-            yield str(value)
-        elif isinstance(value, dict | MappingProxyType):
-            yield [(read(key), read(value[key])) for key in sorted(value, key=read)]
-        elif isinstance(value, list | tuple | deque):
-            yield list(value) if _ATOMS.issuperset(map(type, value)) else [read(item) for item in value]
+            if not self._is_library(value.__name__):
+                yield self._fields({name: item for name, item in vars(value).items() if not name.startswith("__")})
+        elif isinstance(value, MethodType):
+            yield read(value.__func__), read(value.__self__)
+        elif isinstance(value, property):
+            yield read(value.fget)
+        elif isinstance(value, functools.cached_property):
+            yield read(value.func)
+        elif isinstance(value, Enum):
+            yield value.name, read(value.value)
+        elif isinstance(value, weakref.ref):
+            yield read(value())
+        elif kind in (dict, MappingProxyType):
+            yield [(read(key), read(item)) for key, item in value.items()]
+        elif kind in (list, tuple) or isinstance(value, MappingView):
+            yield kind.__name__, list(value) if _ATOMS.issuperset(map(type, value)) else [read(item) for item in value]
         elif isinstance(value, set | frozenset):  # in an order that every process agrees on
             yield sorted(map(read, sorted(value, key=lambda item: getattr(item, "__qualname__", ""))))
         else:
-            yield from self._object(value, depth)
+            yield read(kind)
+            yield from self._object(value)
 
-    def _function(self, function: FunctionType, depth: int) -> Iterator[Any]:
-        """A library's function counts by its name, and by what it wraps."""
-        code, scope = function.__code__, function.__globals__
-        used: dict[str, tuple[Any, Any]] = {}  # each name's owner and value
+    def _is_library(self, module: str | None) -> bool:
+        if found := is_library(module):
+            self.libraries.add(str(module).partition(".")[0])
+        return found
+
+    def _fields(self, fields: Mapping[str, Any]) -> list[tuple[str, str]]:
+        return [(name, self._read(fields[name])) for name in sorted(fields, key=str) if name != "__doc__"]
+
+    def _function(self, function: FunctionType) -> Iterator[Any]:
+        code, scope, module = function.__code__, function.__globals__, function.__globals__.get("__name__")
+        used = {}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # not yet assigned
-                used[name] = cell, cell.cell_contents
-        if _is_library(scope.get("__name__")) and depth > 0:
-            wrapped = [value for _, value in used.values() if isinstance(value, FunctionType)]
-            yield function.__qualname__
-            yield [self.read(own, depth + 1) for own in wrapped if not _is_library(own.__globals__.get("__name__"))]
+                used[name] = cell.cell_contents
+        if self._is_library(module):
+            yield str(function.__module__).partition(".")[0], function.__qualname__
+            if str(module).partition(".")[0] in sys.stdlib_module_names:  # whose insides vary with Python's version
+                yield self._read([vars(function).get(name) for name in ("__wrapped__", "registry")])
+            elif "<locals>" in function.__qualname__ or not is_library(function.__module__):  # made for this study
+                yield self._fields(used), self._read([function.__defaults__, function.__kwdefaults__])
             return
-        yield len(self.code)
-        self.code.append(code)
-        attributes = {name: item for name, item in self._fields(function).items() if not name.startswith("__")}
-        yield self.read([function.__defaults__, function.__kwdefaults__, attributes], depth + 1)
-        used |= {name: (scope, scope[name]) for name in bytecode.names_read(code) if name in scope}
-        self._note_state(function, used)
-        for name, (owner, value) in used.items():
-            if (id(owner), name) not in self._ignored and name not in ("__name__", "__file__"):
-                yield name, self.read(self._settings_used(value, bytecode.keys_read(code, name)), depth + 1)
-                if isinstance(value, ModuleType) and not _is_library(value.__name__):
-                    yield from self._module(value, bytecode.attributes_read(code), depth)
+        yield len(self._code)
+        self._code.append(code)
+        yield self._read([function.__defaults__, function.__kwdefaults__])
+        yield self._fields({name: item for name, item in vars(function).items() if not name.startswith("__")})
+        names = inspection.names_read(code)
+        used |= {name: scope[name] for name in names if name in scope and name not in ("__name__", "__file__")}
+        for name, value in sorted(used.items()):
+            for path in inspection.paths_read(code, name):
+                yield name, self._read(_follow(value, path))
+        self.unseen.update(f"{name}()" for name in ("eval", "exec", "globals") if name in names and name not in scope)
+        for name in inspection.names_read(code, ("IMPORT_NAME",)):
+            self._note_import(name.partition(".")[0])
 
-    def _settings_used(self, value: Any, keys: list[str] | None) -> Any:
-        """Of a dict or an object of settings, only those that the code names. The rest may be `reps` or the shard."""
-        if keys is None or id(value) in self._ignored:
-            return value
-        settings = value if type(value) is dict else self._fields(value) if _is_record(value) else {}
-        named = all(key in settings and not hasattr(dict, key) for key in keys)  # and not a method, such as `get`
-        return {key: settings[key] for key in keys} if named else value
-
-    def _fields(self, value: Any) -> dict[str, Any]:
-        """An object's attributes, without its state."""
-        kind, own = type(value), getattr(value, "__dict__", {})
-        named = (*getattr(kind, "__slots__", ()), *getattr(kind, "_fields", ()))
-        return {
-            name: item
-            for name, item in ({name: getattr(value, name, None) for name in named} | own).items()
-            if self._ignored.isdisjoint([("self", name), (id(own), name)])
-            and not isinstance(getattr(kind, name, None), functools.cached_property)
-        }
-
-    def _note_state(self, function: FunctionType, used: Mapping[str, tuple[Any, Any]]) -> None:
-        code = function.__code__
-        self.state |= {(id(used[name][0]), name) for name in bytecode.names_assigned(code) if name in used}
-        values = {name: value for name, (_, value) in used.items()}
-        values |= dict(
-            zip(reversed(code.co_varnames[: code.co_argcount]), reversed(function.__defaults__ or ()), strict=False)
-        )
-        for name, *attributes in bytecode.paths_changed(code):
-            if name == "self" and attributes and function.__name__ not in ("__init__", "__post_init__"):
-                self.state.add(("self", attributes[0]))
-            elif name in values and attributes:
-                self.state.add((id(getattr(values[name], "__dict__", None)), attributes[0]))
-            elif name in values and not isinstance(values[name], ModuleType):
-                self.state.add(id(values[name]))
-
-    def _module(self, module: ModuleType, names: list[str], depth: int) -> Iterator[Any]:
-        scope = vars(module)
-        for name in names:
-            if name in scope and (id(scope), name) not in self._ignored:
-                yield name, self.read(scope[name], depth + 1)
-                if isinstance(scope[name], ModuleType) and scope[name].__name__.startswith(f"{module.__name__}."):
-                    yield from self._module(scope[name], names, depth + 1)
-
-    def _class(self, kind: type, depth: int) -> Iterator[Any]:
-        yield kind.__name__
-        if issubclass(kind, Enum):
-            yield self.read(kind.__members__, depth + 1)
-        for name, field in getattr(kind, "__dataclass_fields__", {}).items():
-            yield (
-                name,
-                self.read([own for own in (field.default, field.default_factory) if own is not MISSING], depth + 1),
-            )
-        for base in kind.__mro__:
-            if not _is_library(base.__module__):
-                for name, member in sorted(vars(base).items()):
-                    member = getattr(member, "__func__", member)
-                    if _is_written_by_user(name, member) and not (issubclass(kind, Enum) and name.endswith("_")):
-                        yield name, self.read(member, depth + 1)
-
-    def _table(self, table: Any, depth: int) -> Iterator[Any]:
-        if isinstance(table, pl.DataFrame | pl.Series):
-            columns = [(column.name, column) for column in pl.DataFrame(table)]
+    def _note_import(self, package: str) -> None:
+        """An import inside a function has yet to happen, so the module is found but not looked into."""
+        spec = importlib.util.find_spec(package) if package not in ("", "__main__") else None
+        if package in sys.stdlib_module_names or (spec and inspection.is_installed(package, spec.origin or "")):
+            self.libraries.add(package)
         else:
-            columns = [("", table.index), *(table.items() if table.ndim == 2 else [("", table)])]
-        yield [(str(name), self.read(column.to_numpy(), depth + 1)) for name, column in columns]
+            self.unseen.add(f"the module {package or '.'}, imported inside a function")
 
-    def _object(self, value: Any, depth: int) -> Iterator[Any]:
-        """A library's object counts by its public settings, such as a frozen distribution's parameters."""
-        kind, fields = type(value), getattr(value, "__dict__", {})
-        yield self.read(kind, depth + 1), str(getattr(value, "__name__", ""))
-        for name in ("__wrapped__", "py_func", "pyfunc", "func"):  # a cache, numba, numpy.vectorize, a cached property
-            if isinstance(fields.get(name), FunctionType):
-                yield self.read(fields[name], depth + 1)
-                return
-        if _is_record(value):
-            yield self.read(self._fields(value), depth + 1)
-        elif kind.__module__.partition(".")[0] not in sys.stdlib_module_names:
-            for name, item in sorted(fields.items()):
-                if not name.startswith("_") and not name.endswith("_"):
-                    yield name, self.read(item, max(depth + 1, _DEPTH - _LIBRARY_DEPTH))
+    def _class(self, kind: type) -> Iterator[Any]:
+        yield kind.__name__
+        if self._is_library(kind.__module__):
+            return
+        yield [self._read(base) for base in kind.__bases__]
+        for name, field in getattr(kind, "__dataclass_fields__", {}).items():
+            yield name, self._read([own for own in (field.default, field.default_factory) if own is not MISSING])
+        members = {name: getattr(member, "__func__", member) for name, member in vars(kind).items()}
+        if issubclass(kind, Enum):
+            members = {name: member for name, member in members.items() if not name.endswith("_")} | {
+                **kind.__members__
+            }
+        yield self._fields({name: member for name, member in members.items() if is_written_by_user(name, member)})
+
+    def _object(self, value: Any) -> Iterator[Any]:
+        """Arrays and tables count by their values, since their pickles also hold how they lie in memory."""
+        kind, read = type(value), self._read
+        wrapped = [getattr(value, "__dict__", {}).get(name) for name in ("__wrapped__", "py_func")]  # a cache; numba
+        if isinstance(value, np.ndarray):
+            yield value.shape, str(value.dtype), read(np.ma.getmask(value))
+            yield read(value.tolist()) if value.dtype.hasobject else _digest(value.tobytes())
+        elif isinstance(value, pl.DataFrame | pl.Series):
+            yield [(column.name, str(column.dtype), read(column.to_numpy())) for column in pl.DataFrame(value)]
+        elif kind.__module__.startswith("pandas") and hasattr(value, "to_numpy") and hasattr(value, "ndim"):
+            if value.ndim == 2:
+                yield read(value.columns), read(value.index), [read(column.array) for _, column in value.items()]
+            else:
+                parts = getattr(value, "index", None), getattr(value, "name", None), value.dtype, value.to_numpy()
+                yield [read(part) for part in parts]
+        elif hasattr(kind, "__dlpack__"):
+            yield read(np.asarray(value.detach() if hasattr(value, "detach") else value))
+        elif is_library(kind.__module__) and any(isinstance(own, FunctionType) for own in wrapped):
+            yield read(wrapped)
+        elif isinstance(value, re.Pattern):
+            yield value.pattern, int(value.flags)
+        else:
+            yield from self._pickled(value)
+
+    def _pickled(self, value: Any) -> Iterator[Any]:
+        reduce = copyreg.dispatch_table.get(type(value))
+        reduced: Any = reduce(value) if reduce else value.__reduce_ex__(4)
+        if isinstance(reduced, str):  # it is known by its name, as a compiled function is
+            self._is_library(getattr(value, "__module__", None))
+            yield reduced
+            return
+        make, arguments, state, *items = [*reduced, None]
+        yield getattr(make, "__name__", ""), self._read(arguments)
+        yield self._fields(state) if type(state) is dict else self._read(state)
+        yield [self._read(list(own)) for own in items[:2] if own is not None]
+
+
+def _follow(value: Any, path: Iterable[str]) -> Any:
+    """What `config["trim"]` or `args.trim` reads. The other settings may be the shard, and are not read."""
+    for key in path:
+        name = key[1:]
+        if key[0] == "[" and type(value) in (dict, MappingProxyType) and name in value:
+            value = value[name]
+        elif key[0] == "." and name in _own_attributes(value):
+            value = getattr(value, name)
+        else:
+            break
+    return value
+
+
+def _own_attributes(value: Any) -> list[str]:
+    """The attributes of a user's module or record that are plain values, so that reading one reads no other."""
+    if isinstance(value, ModuleType):
+        return [] if is_library(value.__name__) else list(vars(value))
+    if not is_record(value):
+        return []
+    named = (*getattr(type(value), "__slots__", ()), *getattr(type(value), "_fields", ()))
+    return [*getattr(value, "__dict__", ()), *(name for name in named if hasattr(value, name))]

@@ -3,44 +3,53 @@
 import os
 import re
 import secrets
-import sys
 import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, counted, listing, warn
-from simperf_polars.io.options import Options
+from simperf_polars.errors import SimperfError, listing
 from simperf_polars.io.table import Table
 from simperf_polars.io.writer import draft_beside, remove_drafts, write_whole
-from simperf_polars.runner.store import editions, reading
-from simperf_polars.runner.store.fingerprint import Fingerprints
-from simperf_polars.runner.store.manifest import claim
+from simperf_polars.notes import Note, warn
+from simperf_polars.notes import store as notes
+from simperf_polars.runner.store import editions
+from simperf_polars.runner.store.fingerprint import Calls, Fingerprints, fingerprints
+from simperf_polars.runner.store.ledger import (
+    Adopted,
+    Ledger,
+    adopted_in,
+    current_editions,
+    gaps,
+    in_todays_marks,
+    origins_of,
+)
+from simperf_polars.runner.store.manifest import claim, manifest_for, own_parts, read_manifest
 from simperf_polars.runner.store.memory import Store
 from simperf_polars.runner.store.parts import (
-    Counted,
-    Origin,
+    MARK_PREFIX,
     Part,
     Piece,
-    current_editions,
+    Writer,
     encode_part,
     part_paths,
     read_part,
     same_code,
     verify,
-    what_counts,
 )
-from simperf_polars.runner.store.plan import Plan, read_plans
-from simperf_polars.runner.store.rows import stacked, table_of_run
-from simperf_polars.runner.store.status import missing
+from simperf_polars.runner.store.plan import Plan, crash_note, read_plans
+from simperf_polars.runner.store.rows import software_of, stacked, table_of_run
 
 _SAVE_SECONDS, _LONGEST_SAVE_SECONDS, _SAVE_BYTES = 3, 300, 16_000_000
 
 
 class Folder(Store):
+    """A study folder as one call sees it. Opening it writes nothing, so a finished study may be read-only."""
+
     def __init__(
         self,
         path: Path,
@@ -51,71 +60,110 @@ class Folder(Store):
         rerun: Collection[str],
     ) -> None:
         super().__init__()
-        self.path, self._shard, self._code, self._study = path, shard, code, plan.study
-        self._manifest = claim(path, plan.study, code)
-        parts, notes = self._list()
-        self._current = current_editions(parts)
-        mended = editions.changed_after_failing(what_counts(parts, self._current), plan.methods, code.current)
-        renewed = {*rerun, *mended}
-        new = {method: editions.next_edition(self._current.get(method, ""), method, code.current) for method in renewed}
+        self.path, self._writer, self._manifest = path, Writer(time.time(), shard), manifest_for(path, plan.study)
+        parts, said = _listed(path, self._manifest)
+        self._adopted = _adopt(parts, code)
+        parts = in_todays_marks(parts, self._adopted)
+        self._before = current_editions(parts)
+        mended = editions.changed_after_failing(Ledger(parts, self._before), plan.methods, code.marks)
+        new = {
+            method: editions.next_edition(method, self._before.get(method, ""), parts, code.marks, plan.shards)
+            for method in (*rerun, *mended)
+        }
         self.plan = replace(plan, replaces={method: new[method] for method in rerun})
-        python = "{}.{}".format(*sys.version_info)
-        self._origin = Origin(plan.study, code.current, python, time.time(), orders, self._current | new, sorted(rerun))
-        self._found = what_counts(parts, self._origin.editions)
-        for part, kept, _ in self._found:
-            self._note(kept)
-            if shard is None:
-                verify(part)
-        for note in (*notes, *self._changes()):
-            warn(note)
-        remove_drafts(path)
+        self._origin = replace(
+            plan.origin(code.software),
+            code=code.marks,
+            orders=orders,
+            editions=self._before | new,
+            pending=sorted(rerun),
+            adopted=self._adopted,
+        )
+        self._use(parts)
+        said += self._sort_out_leftovers()
+        self._note(self._ledger.pieces())
+        for part in self._parts if shard is None else ():
+            verify(part)
+        warn(*said, *self._changes(code))
         self._unsaved: list[Piece] = []
-        self._written, self._saves_failures = 0, False
+        self._saved_methods: set[str] = set()
+        self._saves_failures = False
         self._opened_at = self._saved_at = time.monotonic()
 
-    def _list(self) -> tuple[list[Part], list[str]]:
-        paths = part_paths(self.path)
-        self._number = max((int(re.findall(r"\d+", path.name)[0]) for path in paths), default=0)
-        parts = [read_part(str(path), self._manifest) for path in paths]
-        return reading.own_parts(self.path, self._manifest, parts)
+    def _use(self, parts: list[Part]) -> None:
+        self._parts = parts
+        self._known_ledger: Ledger | None = None
 
-    def _changes(self) -> list[str]:
-        stale = {
-            name: [
-                piece
-                for mark, own in versions.items()
-                if not same_code(mark, self._code.current[name])
-                for piece in own
-            ]
-            for name, versions in reading.versions(self._found).items()
-            if name in self._code.current
-        }
-        if not (changed := [name for name, pieces in stale.items() if pieces]):
-            return []
-        methods = list(dict.fromkeys(piece.method for pieces in stale.values() for piece in pieces))
-        pythons = {share.part.origin.python for share in self._found if share.kept} - {None, self._origin.python}
-        cause = ", or is run by another version of Python" if pythons else ""
-        return [
-            f"The code of {listing(changed)} has changed{cause}, but the rows in {self.path} are kept. "
-            f"Give rerun={methods!r} to replace them, or use another folder."
-        ]
+    @property
+    def _ledger(self) -> Ledger:
+        """The rows that count for this call, which are those of its own editions."""
+        self._known_ledger = self._known_ledger or Ledger(self._parts, self._origin.editions)
+        return self._known_ledger
 
-    def table(
-        self, plan: Plan, rows: pl.LazyFrame, orders: Mapping[str, Sequence[Any]], labels: Mapping[str, Sequence[Any]]
-    ) -> Table:
-        return table_of_run(rows, orders, labels, notes=reading.mixed_versions(self.path, self._found))
+    def _look_again(self) -> None:
+        self._use(in_todays_marks(_listed(self.path, self._manifest)[0], self._adopted))
+
+    def _changes(self, code: Fingerprints) -> list[Note]:
+        """How this call's code and software differ from those that made the rows which it keeps."""
+        said, folder = [], str(self.path)
+        if changed := _changed(self._ledger, code.marks):
+            methods = list(dict.fromkeys(method for own in changed.values() for method in own))
+            pythons = [*software_of(self._ledger.origins).get("Python", []), code.software["Python"]]
+            said.append(notes.code_changed(folder=folder, functions=list(changed), methods=methods, pythons=pythons))
+        known = [origin.code for origin in origins_of(self._parts) if origin.software]
+        is_new = {name: not any(same_code(own.get(name), code.marks[name]) for own in known) for name in code.unseen}
+        if unseen := {name: things for name, things in code.unseen.items() if is_new[name]}:
+            said.append(notes.code_not_compared(folder=folder, unseen=unseen))
+        used = software_of(origin for origin in self._ledger.origins if origin.software)
+        if other := {n: [used[n][-1], now] for n, now in code.software.items() if now not in used.get(n, [now])}:
+            said.append(notes.software_changed(folder=folder, versions=other))
+        return said
+
+    def _repeats(self) -> dict[str, str]:
+        """The new editions of a shard that may only be one of the last rerun's, submitted again."""
+        return {m: new for m, new in self.plan.replaces.items() if self._writer.shard and editions.is_repeat(new)}
+
+    def _own(self) -> list[Part]:
+        return [part for part in self._parts if part.writer.shard == self._writer.shard]
+
+    def _sort_out_leftovers(self) -> list[Note]:
+        """Drop what this shard left when it repeated the last rerun, so that the next rerun does not adopt it."""
+        said = []
+        for method, edition in self._repeats().items():
+            left = Ledger(self._own(), self._origin.editions)
+            if editions.adds_nothing(left, Ledger(self._parts, self._before), method):
+                editions.abandon(self._own(), {method: edition})
+                self._look_again()
+            elif fits := left.fits(method):
+                said.append(notes.rerun_resumed(folder=str(self.path), method=method, fits=fits))
+        return said
 
     def begin(self, *, has_work: bool) -> None:
-        if has_work or not self.plan.path(self.path, self._shard).exists():
-            self.plan.write(self.path, self._shard)
+        if has_work and not self.plan.until:  # with `until`, the stored rows may yet prove to be enough
+            self._write_plan()
+        elif has_work or not self.plan.path(self.path, self._writer.shard).exists():
+            with suppress(SimperfError):
+                self._write_plan()
+        if has_work:
+            self.plan.mark(self.path, self._writer.shard, self._origin.editions, finished=False)
+        remove_drafts(self.path)
+        with suppress(OSError):
+            crash_note(self.path, self._writer.shard).unlink()
 
     def end(self) -> None:
         self.save()
         if self.plan.stops:
-            self.plan.write(self.path, self._shard)
+            with suppress(SimperfError):
+                self._write_plan()
+
+    def _write_plan(self) -> None:
+        claim(self.path, self.plan.study)
+        self.plan.write(self.path, self._writer.shard)
 
     def withdraw(self) -> None:
-        self.plan.path(self.path, self._shard).unlink(missing_ok=True)
+        """Forget what this call asked for, since it came to nothing."""
+        with suppress(OSError):
+            self.plan.path(self.path, self._writer.shard).unlink()
 
     def add(self, pieces: Iterable[Piece], frames: Iterable[pl.DataFrame]) -> None:
         pieces = list(pieces)
@@ -129,31 +177,33 @@ class Folder(Store):
     def save(self, *, only_if_due: bool = False) -> None:
         if not (self._unsaved and (self.succeeded or self._saves_failures)) or (only_if_due and not self._due()):
             return
-        if not self._written:  # a shard of another study may have claimed the empty folder since
-            claim(self.path, self._study, self._code)
+        if not self._saved_methods:  # a shard of another study may have claimed the empty folder since
+            claim(self.path, self.plan.study)
         rows = stacked(self.frames)
         rows = rows.select(pl.exclude("error", "warning"), "error", "warning")
         # Let go of the rows first: an interruption may then cost a second run of them, but never doubles them.
         pieces, self._unsaved, self.frames = self._unsaved, [], []
-        path = self._write(encode_part(rows, pieces, self._origin))
-        self._found.append(Counted(read_part(str(path), self._manifest), pieces, []))
-        self._written, self._saved_at = self._written + 1, time.monotonic()
+        path = self._write(encode_part(rows, pieces, self._origin, self._writer))
+        self._use([*self._parts, read_part(str(path), self._manifest)])
+        self._saved_methods.update(piece.method for piece in pieces)
+        self._saved_at = time.monotonic()
 
     def _due(self) -> bool:
         """Shards save less often as they go on, since hundreds of them would fill the folder with small files."""
         now, seconds = time.monotonic(), float(_SAVE_SECONDS)
-        if self._shard is not None:
+        if self._writer.shard is not None:
             seconds = min(max(seconds, (now - self._opened_at) / 10), _LONGEST_SAVE_SECONDS)
         return now - self._saved_at > seconds or sum(frame.estimated_size() for frame in self.frames) > _SAVE_BYTES
 
     def _write(self, content: bytes) -> Path:
-        """Under a name that no other writer can have: one with a random ending, or one that a hard link has won."""
-        self._number += 1
-        plain = self.path / f"part-{self._number:06}.parquet"
+        """Write under a name that no other writer can have: with a random ending, or won by a hard link."""
+        number = max((int(re.findall(r"\d+", part.name)[0]) for part in self._parts), default=0) + 1
+        plain = self.path / f"part-{number:06}.parquet"
         unique, draft = plain.with_stem(f"{plain.stem}-{secrets.token_hex(6)}"), draft_beside(plain)
-        write_whole(unique if self._shard is not None else draft, content)
-        if self._shard is not None:
+        if self._writer.shard is not None:
+            write_whole(unique, content)
             return unique
+        write_whole(draft, content)
         try:
             os.link(draft, plain)
         except OSError:
@@ -163,44 +213,123 @@ class Folder(Store):
 
     def rows(self) -> pl.LazyFrame | None:
         self.save()
-        if not any(share.kept for share in self._found):
-            return super().rows()
-        return reading.scan_counted(self._found, self._study["factors"], Options())
+        if not all(Path(part.source).exists() for part in self._parts):  # another call's rerun has cleared up
+            self._look_again()
+        return super().rows() if self._ledger.kept.is_empty() else self._ledger.rows()
+
+    def _has_several_rows(self, rows: pl.LazyFrame) -> bool:
+        return super()._has_several_rows(rows) if self.frames else self._ledger.has_several_rows(rows)
+
+    def table(
+        self, plan: Plan, rows: pl.LazyFrame, orders: Mapping[str, Sequence[Any]], labels: Mapping[str, Sequence[Any]]
+    ) -> Table:
+        origins = [*self._ledger.origins, replace(self._origin, software={})]
+        table = table_of_run(
+            rows, orders, labels, origins, self._ledger.recorded, folder=str(self.path), reps=plan.asked
+        )
+        return replace(table, notes=self._ledger.mixed_code(self.path))
 
     def settle(self, *, finished: bool) -> None:
-        """After a call has done all its work: finish a rerun if no other shard is awaited, and clear up."""
+        """After the last fit: say what another call has overtaken, finish a rerun that is complete, and clear up."""
         self.save()
-        if not (finished and any(self._origin.editions.values())):
-            return
-        parts, _ = self._list()
-        new = self.plan.replaces
-        plan = next((plan for plan in read_plans(self.path, self._study) if plan.name == self.plan.name), self.plan)
-        found = what_counts(parts, self._origin.editions)
-        if new and missing(plan if self._shard else self.plan, found):
-            warn(f"The new rows of {listing(new)} will replace the old ones in {self.path} when every shard is done.")
-        elif new:
-            self._replace(parts, found)
-        if self._shard is None:  # other shards may still be reading
-            parts, _ = self._list()
-            editions.remove_replaced(parts, current_editions(parts))
-        self._found = what_counts(self._list()[0], self._origin.editions)
+        self._look_again()
+        current, own = current_editions(self._parts), self._origin.editions
+        lost = [m for m in self.plan.methods if editions.is_replaced(own.get(m, ""), current.get(m, ""))]
+        said = []
+        if overtaken := [method for method in lost if method in self._saved_methods or method in self.plan.replaces]:
+            said.append(notes.rows_overtaken(folder=str(self.path), methods=overtaken))
+        if finished:
+            self.plan.mark(self.path, self._writer.shard, own, finished=True)
+            if new := {method: edition for method, edition in self.plan.replaces.items() if method not in lost}:
+                said += self._finish_rerun(new, current)
+            if self._writer.shard is None and own and not lost:  # other shards may still be reading
+                with suppress(SimperfError, OSError):  # they do not count, so they may as well stay
+                    claim(self.path, self.plan.study)
+                    editions.remove_replaced(self._parts, current_editions(self._parts))
+                self._look_again()
+        warn(*said)
 
-    def _replace(self, parts: Sequence[Part], found: Sequence[Counted]) -> None:
-        new = self.plan.replaces
-        if hopeless := new.keys() - {piece.method for share in found for piece in share.kept if piece.succeeded}:
-            editions.remove_replaced(parts, current_editions(parts), abandoned=hopeless)
-            self.plan.path(self.path, self._shard).unlink(missing_ok=True)
-            raise SimperfError(f"Every new fit of {listing(sorted(hopeless))} failed, so no stored rows are replaced.")
-        asked = set(self.plan.scenarios)
+    def _finish_rerun(self, new: Mapping[str, str], current: Mapping[str, str]) -> list[Note]:
+        plan, folder = self.plan, str(self.path)
+        if self._writer.shard and plan.until:  # each shard has recorded where its own scenarios stopped
+            plan = next((own for own in read_plans(self.path, plan.study)[0] if own.name == plan.name), plan)
+        if self._ledger.missing(plan):
+            return self._await_shards(new, current)
+        if hopeless := sorted(new.keys() - self._ledger.succeeded):
+            editions.abandon(self._parts, {method: new[method] for method in hopeless})
+            self.withdraw()
+            raise SimperfError(f"Every new fit of {listing(hopeless)} failed, so no stored rows are replaced.")
+        asked = set(plan.scenarios)
         beyond = sum(
-            len(range(max(piece.start, self.plan.reps + 1) if piece.scenario in asked else piece.start, piece.stop))
-            for share in what_counts(parts, self._current)
-            for piece in share.kept
-            if piece.method in new
+            len(rest)
+            for (scenario, method), runs in Ledger(self._parts, self._before).held.items()
+            for run in (runs if method in new else ())
+            for rest in gaps(run, [range(plan.asked[method] + 1 if scenario in asked else 0)])
         )
-        editions.publish(parts, new)
-        if beyond:
-            warn(
-                f"{self.path} held {counted(beyond, 'more fit')} of {listing(new)} than this call asked for. They went "
-                "with the other old rows: call again with the whole design and all the replications to run them anew."
-            )
+        claim(self.path, plan.study)
+        editions.publish(self._parts, new)
+        self._look_again()
+        return [notes.rerun_dropped_fits(folder=folder, methods=list(new), fits=beyond)] if beyond else []
+
+    def _await_shards(self, new: Mapping[str, str], current: Mapping[str, str]) -> list[Note]:
+        """Leave a rerun to its other shards. If it has only made the stored rows again, take it back."""
+        stored = Ledger(self._parts, current)
+        same = {m: new[m] for m in self._repeats() if m in new and editions.adds_nothing(self._ledger, stored, m)}
+        said = []
+        if same:
+            editions.abandon(self._own(), same)
+            restored = {method: current[method] for method in same}
+            self._origin = replace(self._origin, editions={**self._origin.editions, **restored})
+            self.plan = replace(self.plan, replaces={**self.plan.replaces, **restored})
+            self._look_again()
+            said.append(notes.rerun_repeated(folder=str(self.path), methods=list(same)))
+        self._write_plan()
+        if waiting := [method for method in new if method not in same]:
+            said.append(notes.rerun_waiting(folder=str(self.path), methods=waiting))
+        return said
+
+
+def changed_code(path: Path, calls: Calls) -> list[str]:
+    """Those of these functions that differ from the ones which made a folder's rows."""
+    if (manifest := read_manifest(path)) is None:
+        return []
+    parts, _ = _listed(path, manifest)
+    code = fingerprints(calls)
+    parts = in_todays_marks(parts, _adopt(parts, code))
+    return list(_changed(Ledger(parts, current_editions(parts)), code.marks))
+
+
+def _changed(ledger: Ledger, marks: Mapping[str, str]) -> dict[str, list[str]]:
+    """For each function that has changed, the methods whose rows an earlier version made."""
+    found = {
+        function: [m for mark, makers in own.items() if not same_code(mark, marks[function]) for _, m in makers]
+        for function, own in ledger.versions().items()
+        if function in marks
+    }
+    return {function: methods for function, methods in found.items() if methods}
+
+
+def _listed(path: Path, manifest: Mapping[str, Any]) -> tuple[list[Part], list[Note]]:
+    parts = []
+    for file in part_paths(path):
+        try:
+            parts.append(read_part(str(file), manifest))
+        except SimperfError:
+            if file.exists():  # else another call has just cleared it away
+                raise
+    return own_parts(path, manifest, parts)
+
+
+def _adopt(parts: Sequence[Part], code: Fingerprints) -> Adopted:
+    """Versions 1 and 2 took fingerprints in other ways. Where those still match, their rows are of today's code."""
+    origins = origins_of(parts)
+    adopted = adopted_in(origins)
+    old = [(name, mark) for origin in origins for name, mark in origin.code.items() if mark and MARK_PREFIX not in mark]
+    if old:
+        from simperf_polars.runner.store.old_fingerprints import old_marks
+
+        today = old_marks({name: call for name, call in code.calls.items() if name != "record"})
+        for name, mark in old:
+            if same_code(mark, today.get(name)):
+                adopted.setdefault(name, {})[mark] = code.marks[name]
+    return adopted

@@ -8,9 +8,10 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.io.table import Table
+from simperf_polars.runner.store.fingerprint import software
 from simperf_polars.runner.store.parts import Piece
 from simperf_polars.runner.store.plan import Plan
-from simperf_polars.runner.store.rows import has_labels, stacked, table_of_run
+from simperf_polars.runner.store.rows import stacked, table_of_run
 
 
 class Store:
@@ -53,13 +54,19 @@ class Store:
         """Called after the last fit, however the call ends."""
 
     def has_labels(self) -> bool:
+        """Whether an output may label the rows."""
         rows = self.rows()
-        return rows is not None and has_labels(rows, (piece for own in self.pieces.values() for piece in own))
+        return rows is not None and ("estimand" in rows.collect_schema() or self._has_several_rows(rows))
+
+    def _has_several_rows(self, rows: pl.LazyFrame) -> bool:
+        fits = sum(piece.stop - piece.start for own in self.pieces.values() for piece in own)
+        return bool(rows.select(pl.len()).collect().item() > fits)
 
     def table(
         self, plan: Plan, rows: pl.LazyFrame, orders: Mapping[str, Sequence[Any]], labels: Mapping[str, Sequence[Any]]
     ) -> Table:
-        return table_of_run(rows, orders, labels, in_memory=True)
+        recorded = dict.fromkeys(name for own in self.pieces.values() for piece in own for name in piece.recorded)
+        return table_of_run(rows, orders, labels, [plan.origin(software())], list(recorded), plan.asked)
 
     def rows(self) -> pl.LazyFrame | None:
         if not self.frames:

@@ -1,23 +1,29 @@
-"""The files of a study folder: what each says of itself, and which of its rows count."""
+"""The files of rows in a study folder, and what each one says of itself. Every version is read; the last is written."""
 
 import io
 import json
 import zlib
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.files import MANIFEST, check_version, is_part
+from simperf_polars.io.files import ORIGIN_KEY, PIECES_KEY, check_version, is_part
 
-FORMAT = 2
+FORMAT = 3
 IDENTITY = ("seed", "vectorised", "factors")  # what the rows depend on, apart from the code
-_KEY, _ORIGIN_KEY, _CHECKSUM_KEY = "simperf", "simperf_origin", "simperf_crc32"
+MARK_PREFIX = "3:"  # tells today's fingerprints from those of versions 1 and 2
+PIECE_FIELDS = ("scenario", "method", "columns", "start", "stop", "failures", "clean")
+_NUMBERS_KEY, _WRITER_KEY, _CHECKSUM_KEY = "simperf_pieces", "simperf_writer", "simperf_crc32"
 _UNSET = "checksum"  # as long as the eight digits that take its place
+_READ_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+
+Columns = tuple[tuple[str, ...], tuple[str, ...]]  # the outputs, and what was recorded
 
 
 class Piece(NamedTuple):
@@ -37,62 +43,84 @@ class Piece(NamedTuple):
         return self.failures < self.stop - self.start
 
 
-@dataclass(frozen=True)
+class PieceTable(NamedTuple):
+    """Pieces as numbers, since a thousand shards have too many to read one by one."""
+
+    scenarios: Sequence[str]
+    methods: Sequence[str]
+    columns: Sequence[Columns]
+    numbers: np.ndarray  # a row of `PIECE_FIELDS` for each piece; the first three are positions in the lists above
+
+    @staticmethod
+    def of(pieces: Iterable[Piece]) -> "PieceTable":
+        names: list[dict[Any, int]] = [{}, {}, {}]
+        numbers = []
+        for piece in pieces:
+            named = piece.scenario, piece.method, (tuple(piece.outputs), tuple(piece.recorded))
+            positions = (known.setdefault(name, len(known)) for known, name in zip(names, named, strict=True))
+            numbers.append((*positions, piece.start, piece.stop, piece.failures, piece.clean))
+        scenarios, methods, columns = map(list, names)
+        return PieceTable(scenarios, methods, columns, np.array(numbers, np.int64).reshape(-1, len(PIECE_FIELDS)))
+
+    def pieces(self) -> list[Piece]:
+        columns = [(list(outputs), recorded) for outputs, recorded in self.columns]
+        return [
+            Piece(self.scenarios[s], self.methods[m], start, stop, columns[c][0], failures, bool(clean), columns[c][1])
+            for s, m, c, start, stop, failures, clean in self.numbers.tolist()
+        ]
+
+
+@dataclass(frozen=True, eq=False)
 class Origin:
-    """The call that wrote a part.
+    """The call that wrote a part. The shards of one call have the same.
 
     Replacing a method's rows starts a new edition of them. Only the last edition counts, and one does not begin to
     count until some part holds it without marking it pending. So the writing of one file replaces all the rows.
     """
 
     study: Mapping[str, Any]
-    code: Mapping[str, str | None]  # the fingerprints of "generate" and of each "method NAME"
-    python: str | None = None
-    started: float = 0
+    code: Mapping[str, str | None]  # the fingerprints of "generate", "record" and each "method NAME"
+    python: str | None = None  # version 2 has this in place of `software`
     orders: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     editions: Mapping[str, str] = field(default_factory=dict)  # by method; they sort by age, and the first is ""
     pending: Sequence[str] = ()
+    software: Mapping[str, str] = field(default_factory=dict)
+    adopted: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by function: old marks in today's terms
+    reps: Mapping[str, int] = field(default_factory=dict)  # asked of each method
+    until: bool = False
+    exact_levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    script: str | None = None
+
+
+class Writer(NamedTuple):
+    """The process that wrote a part."""
+
+    started: float = 0
+    shard: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
     source: str  # a path or a URL
-    pieces: Sequence[Piece]
+    table: PieceTable
     origin: Origin
+    writer: Writer
     signature: str  # equal for parts with the same columns
     checksum: str | None  # version 1 has none
+    several_rows: bool | None  # whether a fit has more than one row; versions 1 and 2 do not say
+
+    @property
+    def name(self) -> str:
+        return self.source.replace("\\", "/").rpartition("/")[2]
 
 
-class Counted(NamedTuple):
-    part: Part
-    kept: list[Piece]
-    dropped: list[Piece]  # of another edition, or held by an earlier part
-
-
-def same_code(fingerprint: str | None, other: str | None) -> bool:
-    """The halves of a fingerprint are of the compiled code and of the source. Either one proves the code the same."""
-    return bool(fingerprint and other and set(fingerprint.split("-")) & set(other.split("-")))
+def same_code(mark: str | None, other: str | None) -> bool:
+    """Whether two fingerprints agree in the compiled code or in the source, either of which is enough."""
+    return bool(mark and other and set(mark.split("-")) & set(other.split("-")))
 
 
 def part_paths(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.glob("part-*.parquet") if is_part(path.name))
-
-
-def parse_manifest(folder: Any, content: bytes) -> dict[str, Any]:
-    try:
-        manifest: dict[str, Any] = json.loads(content)
-        check_version(folder, "study folder", manifest["format"], FORMAT)
-        if lacking := [name for name in IDENTITY if name not in manifest]:
-            raise KeyError(lacking[0])
-    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
-        raise SimperfError(f"{folder}/{MANIFEST} is damaged: {error}.") from error
-    return manifest
-
-
-def read_manifest(folder: Path) -> dict[str, Any] | None:
-    """What the runner recorded about a study folder, if this is one."""
-    path = folder / MANIFEST
-    return parse_manifest(folder, path.read_bytes()) if path.exists() else None
+    return [folder / name for name in sorted(path.name for path in folder.glob("part-*.parquet")) if is_part(name)]
 
 
 def identity_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
@@ -102,21 +130,49 @@ def identity_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
 def read_part(source: str, manifest: Mapping[str, Any], storage_options: Any = None) -> Part:
     try:
         metadata = pl.read_parquet_metadata(source, storage_options=storage_options)
-        pieces = [Piece(**fields) for fields in json.loads(metadata[_KEY])]
-        if _ORIGIN_KEY in metadata:
-            origin = Origin(**json.loads(metadata[_ORIGIN_KEY]))
-        else:  # version 1 kept one set of fingerprints, in the manifest
-            origin = Origin(identity_of(manifest), {**manifest.get("code", {}), **manifest.get("adopted", {})})
+        if _WRITER_KEY in metadata:
+            fields = json.loads(metadata[_WRITER_KEY])
+            check_version(Path(source), "study folder", fields["format"], FORMAT)
+            numbers = np.fromstring(metadata[_NUMBERS_KEY], np.int64, sep=" ").reshape(-1, len(PIECE_FIELDS))
+            table, origin = PieceTable(*_names(metadata[PIECES_KEY]), numbers), _origin(metadata[ORIGIN_KEY])
+        else:
+            table = PieceTable.of(Piece(**piece) for piece in json.loads(metadata[PIECES_KEY]))
+            # Version 1 kept one set of fingerprints, in the manifest.
+            code = {**manifest.get("code", {}), **manifest.get("adopted", {})}
+            call = json.loads(metadata.get(ORIGIN_KEY, "{}")) or {"study": identity_of(manifest), "code": code}
+            fields = {"started": call.pop("started", 0)}
+            origin = _origin(json.dumps(call))
     except KeyError:
         raise _damaged(source, "it does not list its replications") from None
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError, TypeError) as error:
+    except SimperfError:
+        raise
+    except (*_READ_ERRORS, ValueError, TypeError) as error:
         raise _damaged(source, error) from error
-    return Part(source, pieces, origin, metadata.get("ARROW:schema", source), metadata.get(_CHECKSUM_KEY))
+    writer, signature = Writer(fields["started"], fields.get("shard")), metadata.get("ARROW:schema", source)
+    return Part(source, table, origin, writer, signature, metadata.get(_CHECKSUM_KEY), fields.get("several_rows"))
 
 
-def encode_part(rows: pl.DataFrame, pieces: Iterable[Piece], origin: Origin) -> bytes:
-    listed = json.dumps([piece._asdict() for piece in pieces])
-    metadata, buffer = {_KEY: listed, _ORIGIN_KEY: json.dumps(vars(origin)), _CHECKSUM_KEY: _UNSET}, io.BytesIO()
+@lru_cache(maxsize=32)  # shards mostly have the same
+def _names(text: str) -> tuple[list[str], list[str], list[Columns]]:
+    names = json.loads(text)
+    return names["scenarios"], names["methods"], [(tuple(own), tuple(recorded)) for own, recorded in names["columns"]]
+
+
+@lru_cache(maxsize=32)
+def _origin(text: str) -> Origin:
+    return Origin(**json.loads(text))
+
+
+def encode_part(rows: pl.DataFrame, pieces: Sequence[Piece], origin: Origin, writer: Writer) -> bytes:
+    table, buffer = PieceTable.of(pieces), io.BytesIO()
+    several_rows = rows.height > sum(piece.stop - piece.start for piece in pieces)
+    metadata = {
+        PIECES_KEY: json.dumps({"scenarios": table.scenarios, "methods": table.methods, "columns": table.columns}),
+        _NUMBERS_KEY: " ".join(map(str, table.numbers.ravel().tolist())),
+        ORIGIN_KEY: json.dumps(vars(origin)),
+        _WRITER_KEY: json.dumps({"format": FORMAT, **writer._asdict(), "several_rows": several_rows}),
+        _CHECKSUM_KEY: _UNSET,
+    }
     rows.write_parquet(buffer, compression_level=1, metadata=metadata)  # random numbers gain nothing from more
     content = buffer.getvalue()
     at = content.index(_UNSET.encode(), content.rindex(_CHECKSUM_KEY.encode()))
@@ -124,7 +180,7 @@ def encode_part(rows: pl.DataFrame, pieces: Iterable[Piece], origin: Origin) -> 
 
 
 def _checksum(content: bytes) -> str:
-    """Of the rows: a parquet file ends with its footer, the footer's length and four more bytes."""
+    """The checksum of the rows: a parquet file ends with its footer, the footer's length and four more bytes."""
     footer = int.from_bytes(content[-8:-4], "little") + 8
     return f"{zlib.crc32(memoryview(content)[:-footer]):08x}"
 
@@ -134,10 +190,13 @@ def verify(part: Part) -> None:
     try:
         if part.checksum is None:
             pl.read_parquet(part.source, glob=False, hive_partitioning=False)
-        elif _checksum(Path(part.source).read_bytes()) != part.checksum:
-            raise _damaged(part.source, "its rows have changed since it was written")
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+            return
+        with io.FileIO(part.source) as stream:
+            checksum = _checksum(stream.readall())
+    except _READ_ERRORS as error:
         raise _damaged(part.source, error) from error
+    if checksum != part.checksum:
+        raise _damaged(part.source, "its rows have changed since it was written")
 
 
 def _damaged(source: str, cause: object) -> SimperfError:
@@ -145,50 +204,3 @@ def _damaged(source: str, cause: object) -> SimperfError:
         f"{source} is cut off, damaged or not a study file: {(str(cause) or repr(cause)).splitlines()[0]}. "
         "Delete it, and the call that made the study runs its rows again."
     )
-
-
-def current_editions(parts: Iterable[Part]) -> dict[str, str]:
-    current: dict[str, str] = {}
-    for origin in (part.origin for part in parts):
-        for method, edition in origin.editions.items():
-            if method not in origin.pending:
-                current[method] = max(edition, current.get(method, ""))
-    return current
-
-
-def what_counts(parts: Iterable[Part], editions: Mapping[str, str]) -> list[Counted]:
-    """Each replication of these editions once, from the earliest call that ran it."""
-    held: defaultdict[tuple[str, str], list[range]] = defaultdict(list)
-    found = []
-    for part in sorted(parts, key=lambda part: (part.origin.started, part.source)):
-        counted = Counted(part, [], [])
-        for piece in part.pieces:
-            if part.origin.editions.get(piece.method, "") != editions.get(piece.method, ""):
-                counted.dropped.append(piece)
-                continue
-            reps, known = range(piece.start, piece.stop), held[piece.scenario, piece.method]
-            new = gaps(reps, known)
-            counted.kept.extend(_cut(piece, run) for run in new)
-            counted.dropped.extend(_cut(piece, run) for run in gaps(reps, new))
-            if known and known[-1].stop == reps.start:  # the usual case, which keeps the list short
-                known[-1] = range(known[-1].start, reps.stop)
-            else:
-                known.append(reps)
-        found.append(counted)
-    return found
-
-
-def gaps(wanted: range, held: Iterable[range]) -> list[range]:
-    """The runs of `wanted` that none of `held` covers."""
-    found, at = [], wanted.start
-    for run in sorted(held, key=lambda run: run.start):
-        found.append(range(at, min(run.start, wanted.stop)))
-        at = max(at, run.stop)
-    return [run for run in (*found, range(at, wanted.stop)) if run]
-
-
-def _cut(piece: Piece, reps: range) -> Piece:
-    """Where the failures lie is not recorded, so a cut piece keeps only whether any fit succeeded."""
-    if len(reps) == piece.stop - piece.start:
-        return piece
-    return piece._replace(start=reps.start, stop=reps.stop, failures=0 if piece.succeeded else len(reps))

@@ -2,15 +2,21 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from simperf_polars.errors import SimperfError, check_count, warn
+from simperf_polars.errors import SimperfError, argument, check_count
 from simperf_polars.io.writer import write_whole
+from simperf_polars.notes import Note
+from simperf_polars.notes import store as notes
+from simperf_polars.runner.store.parts import Origin
 
 PLANS = "_calls"  # a folder within the study's
+Gaps = dict[tuple[int, str], list[range]]  # replications in order, by the scenario's position and the method
 
 
 @dataclass(frozen=True)
@@ -41,10 +47,38 @@ class Plan:
         return reps[turn * blocks // self.shards * size : (turn + 1) * blocks // self.shards * size]
 
     @property
+    def asked(self) -> dict[str, int]:
+        return {method: self.fewer.get(method, self.reps) for method in self.methods}
+
+    def shards_lacking(self, missing: Gaps, shards: Iterable[int]) -> list[int]:
+        """Those of these shards whose share has a gap."""
+
+        def overlaps(reps: range, runs: Sequence[range]) -> bool:
+            at = bisect_right(runs, reps.start, key=lambda run: run.stop)
+            return bool(reps) and at < len(runs) and runs[at].start < reps.stop
+
+        return [
+            shard
+            for shard in shards
+            if any(overlaps(self.share(position, shard, method), runs) for (position, method), runs in missing.items())
+        ]
+
+    def origin(self, software: Mapping[str, str]) -> Origin:
+        return Origin(
+            self.study,
+            {},
+            software=software,
+            reps=self.asked,
+            until=self.until,
+            exact_levels=self.exact_levels,
+            script=self.script,
+        )
+
+    @property
     def name(self) -> str:
         """A later call that differs only in its number of replications takes this one's place."""
         asked = [self.study, self.scenarios, self.methods, self.shards, self.until, sorted(self.replaces)]
-        return hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()[:12]
+        return _digest(asked)
 
     def path(self, folder: Path, shard: int | None) -> Path:
         """With `until`, each shard knows the stops of its own scenarios."""
@@ -52,22 +86,46 @@ class Plan:
 
     def write(self, folder: Path, shard: int | None) -> None:
         path, content = self.path(folder, shard), json.dumps(vars(self)).encode()
-        path.parent.mkdir(exist_ok=True)
+        with suppress(OSError):  # then the writing fails, and says why
+            path.parent.mkdir(exist_ok=True)
         write_whole(path, content)
 
+    def mark(self, folder: Path, shard: int | None, editions: Mapping[str, str], *, finished: bool) -> None:
+        """Keep an empty file for each call that has finished, by which lost rows differ from those yet to come."""
+        path = folder / PLANS / f"{self._work(editions)}-{shard or 1}.done"
+        with suppress(OSError):
+            if finished:
+                path.touch()
+            else:
+                path.unlink()
 
-def read_plans(folder: Path, study: Mapping[str, Any]) -> list[Plan]:
+    def finished(self, folder: Path, editions: Mapping[str, str]) -> list[int]:
+        """The shards that have made their rows of these editions. A call with no shards is the first."""
+        names = (path.stem.partition("-")[2] for path in (folder / PLANS).glob(f"{self._work(editions)}-*.done"))
+        return [int(name) for name in names if name.isdigit()]
+
+    def _work(self, editions: Mapping[str, str]) -> str:
+        return _digest([self.name, self.asked, [editions.get(method, "") for method in self.methods]])
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def read_plans(folder: Path, study: Mapping[str, Any]) -> tuple[list[Plan], list[Note]]:
+    """What the calls of this study asked for, and a note of each record that cannot be read."""
+    said = []
     plans: dict[str, Plan] = {}
     for path in sorted((folder / PLANS).glob("*.json"), key=lambda path: path.stat().st_mtime):
         try:
             plan = Plan(**json.loads(path.read_bytes()))
         except (OSError, ValueError, TypeError) as error:
-            warn(f"{path} is damaged, so what its call asked for is not known: {error}. Delete it.")
+            said.append(notes.damaged_call_record(path=str(path), cause=str(error)))
             continue
         if plan.study == study:
             earlier = plans.get(plan.name, plan)
             plans[plan.name] = replace(plan, stops=earlier.stops | plan.stops) if earlier.reps == plan.reps else plan
-    return list(plans.values())
+    return list(plans.values()), said
 
 
 def crash_note(folder: Path, shard: int | None) -> Path:
@@ -77,7 +135,9 @@ def crash_note(folder: Path, shard: int | None) -> Path:
 
 def checked_shard(shard: Any) -> tuple[int, int]:
     if not isinstance(shard, tuple | list) or len(shard) != 2:
-        raise SimperfError(f"shard must be a pair, such as (3, 100) for the third of 100 jobs, not {shard!r}.")
+        raise SimperfError(
+            f"{argument('shard')} must be a pair, such as (3, 100) for the third of 100 jobs, not {shard!r}."
+        )
     number, count = shard
     check_count("The number of shards", count)
     check_count("A shard's number, which counts from 1,", number)

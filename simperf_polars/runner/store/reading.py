@@ -1,7 +1,7 @@
-"""Reading a folder that the runner wrote, of any version."""
+"""A study folder as a source for the reader, on disk or in an object store."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,43 +9,32 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, counted, listing, warn
-from simperf_polars.io.files import MANIFEST, File
+from simperf_polars.errors import SimperfError
+from simperf_polars.io.files import MANIFEST, File, study_parts_among
 from simperf_polars.io.formats.batch import Batch
-from simperf_polars.io.options import Options
+from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
-from simperf_polars.runner.store.labels import labels_in
-from simperf_polars.runner.store.parts import (
-    Counted,
-    Part,
-    Piece,
-    current_editions,
-    identity_of,
-    parse_manifest,
-    part_paths,
-    read_part,
-    same_code,
-    verify,
-    what_counts,
-)
-from simperf_polars.runner.store.rows import OWN_COLUMNS, has_labels, stack_rows, stored_values, table_of_run
+from simperf_polars.notes import Note
+from simperf_polars.notes import store as notes
+from simperf_polars.runner.store.labels import Labels, labelled
+from simperf_polars.runner.store.ledger import Ledger, current_editions, gaps
+from simperf_polars.runner.store.manifest import own_parts, parse_manifest, studies_of
+from simperf_polars.runner.store.parts import identity_of, part_paths, read_part, verify
+from simperf_polars.runner.store.plan import read_plans
+from simperf_polars.runner.store.rows import stored_values, table_of_run
 
 _VERIFIED_BYTES = 200_000_000  # a larger folder is not read twice; `simperf status` verifies any
 
 
-def read_studies(manifests: Sequence[File], options: Options) -> Iterator[Batch]:
+def read_studies(manifests: Sequence[File], options: ReadOptions) -> Iterator[Batch]:
     for file in manifests:
-        if file.held is not None:
-            table = study_table(file.address.removesuffix(MANIFEST), file.held, file.parts or (), options)
-        else:
-            only = None if file.parts is None else [Path(part) for part in file.parts]
-            table = read_study(Path(file.address).parent, options, only)
-        columns = [column for column in table.columns if column != options.file_column]
-        yield Batch([file], columns, partial(_with_added, table, options))
+        for table in _tables(file, options):
+            columns = [column for column in table.columns if column != options.file_column]
+            yield Batch([file], columns, partial(_with_added, table, options))
 
 
-def _with_added(table: Table, options: Options, added: Sequence[pl.Series]) -> Table:
-    """The study has named each row's part, which only lacks its folder."""
+def _with_added(table: Table, options: ReadOptions, added: Sequence[pl.Series]) -> Table:
+    """Add the columns that come from the folder's place. The study has named each row's part, but not its folder."""
     frame = table.frame
     for column in added:
         if column.name != options.file_column:
@@ -55,135 +44,96 @@ def _with_added(table: Table, options: Options, added: Sequence[pl.Series]) -> T
     return replace(table, frame=frame)
 
 
-def read_study(folder: Path, options: Options, only: Collection[Path] | None = None) -> Table:
-    """A local study folder, or `only` some of its parts."""
-    paths = part_paths(folder.absolute())
-    chosen = None if only is None else {path.name for path in only}
-    verified = sum(path.stat().st_size for path in paths) <= _VERIFIED_BYTES
-    manifest = parse_manifest(folder, (folder / MANIFEST).read_bytes())
-    parts = [read_part(str(path), manifest) for path in paths]
-    for part in parts:
-        if verified and part.checksum:
+def _tables(file: File, options: ReadOptions) -> Iterator[Table]:
+    """A table for the study that the manifest names or, if it is absent, for each study that the parts name."""
+    storage = dict(options.storage_options) if options.storage_options else None
+    folder, chosen, paths = None, None, []
+    if file.held is None:
+        folder = Path(file.address).parent
+        name, paths = str(folder), part_paths(folder.absolute())
+        content = Path(file.address).read_bytes() if Path(file.address).exists() else None
+        sources = list(map(str, paths)) if content is not None else study_parts_among(map(str, paths))
+        if file.parts is not None and len(file.parts) < len(sources):
+            chosen = {Path(part).name for part in file.parts}
+    else:
+        name, content, sources = file.address.removesuffix(MANIFEST), file.held or None, list(file.parts or ())
+    manifests = studies_of(sources, storage) if content is None else [parse_manifest(name, content)]
+    found = [read_part(source, manifests[0], storage) for source in sources]
+    if folder and sum(path.stat().st_size for path in paths) <= _VERIFIED_BYTES:
+        for part in (part for part in found if part.checksum):
             verify(part)
-    table = _table(str(folder), manifest, parts, options, chosen)
-    return replace(table, paths=[path for path in paths if chosen is None or path.name in chosen])
+    for manifest in manifests:
+        parts, foreign = own_parts(name, manifest, found)
+        editions = current_editions(parts)
+        ledger = Ledger((part for part in parts if chosen is None or part.name in chosen), editions)
+        if ledger.kept.is_empty() and len(manifests) > 1:
+            continue
+        if ledger.kept.is_empty():
+            raise SimperfError(f"The study in {name} has saved no rows yet.")
+        said = [*(foreign if content else ()), *ledger.mixed_code(name)]
+        if chosen is None:
+            said += _shortfall(name, folder, manifest, ledger, editions)
+        table = _table(name, manifest, ledger, options.file_column, storage)
+        yield replace(table, notes=said, paths=[path for path in paths if chosen is None or path.name in chosen])
 
 
-def study_table(name: str, manifest: bytes, urls: Sequence[str], options: Options) -> Table:
-    """A study folder in an object store, from its manifest and the addresses of its parts."""
-    parsed = parse_manifest(name, manifest)
-    return _table(name, parsed, [read_part(url, parsed, _storage(options)) for url in urls], options, None)
+def _table(name: str, manifest: Mapping[str, Any], ledger: Ledger, file_column: str | None, storage: Any) -> Table:
+    rows, factors = ledger.rows(file_column, storage), list(manifest["factors"])
+    schema = rows.collect_schema()
+    orders, labels = _orders(ledger, manifest["factors"], schema), Labels()
+    if "estimand" in schema or ledger.has_several_rows(rows):
+        rows, labels = labelled(rows, factors, orders["method"], ledger.recorded)
+    reps: dict[str, int] = {}
+    for origin in ledger.origins if any(len(set(own.reps.values())) > 1 for own in ledger.origins) else ():
+        reps |= {method: max(count, reps.get(method, 0)) for method, count in origin.reps.items()}
+    origins = [
+        own if own.software else replace(own, exact_levels=_exact_levels(ledger, manifest["factors"]))
+        for own in ledger.origins
+    ]
+    table = table_of_run(rows, orders, labels, origins, ledger.recorded, folder=name, reps=reps)
+    return replace(table, name=name)
 
 
-def _table(
-    name: str, manifest: Mapping[str, Any], parts: Sequence[Part], options: Options, chosen: Collection[str] | None
-) -> Table:
-    parts, notes = own_parts(name, manifest, parts)
-    editions = current_editions(parts)
-    found = what_counts((part for part in parts if chosen is None or Path(part.source).name in chosen), editions)
-    if not any(share.kept for share in found):
-        raise SimperfError(f"The study in {name} has saved no rows yet.")
-    notes += mixed_versions(name, found)
-    for note in notes:
-        warn(note)
-    rows = scan_counted(found, manifest["factors"], options)
-    orders = _orders(found, manifest["factors"], rows.collect_schema())
-    labelled = has_labels(rows, (piece for share in found for piece in share.kept))
-    labels = labels_in(rows, list(manifest["factors"]), orders["method"]) if labelled else {}
-    return table_of_run(rows, orders, labels, name=name, notes=notes)
+def _exact_levels(ledger: Ledger, kinds: Mapping[str, str]) -> dict[str, list[Any]]:
+    """The lists and numbers that are stored as text. Versions 1 and 2 have them only in their scenarios' keys."""
+    scenarios = [json.loads(key) for key in ledger.scenarios]
+    levels = {
+        name: list({repr(own[name]): own[name] for own in scenarios if not isinstance(own[name], str | None)}.values())
+        for name, kind in kinds.items()
+        if kind == "string"
+    }
+    return {name: own for name, own in levels.items() if own}
 
 
-def own_parts(name: object, manifest: Mapping[str, Any], parts: Sequence[Part]) -> tuple[list[Part], list[str]]:
-    """Without those that were copied in from another study, and a note that names them."""
-    own = [part for part in parts if part.origin.study == identity_of(manifest)]
-    if len(own) == len(parts):
-        return own, []
-    foreign = listing((Path(part.source).name for part in parts if part.origin.study != identity_of(manifest)), 3)
-    return own, [f"{name} holds {foreign} from a study with another seed or other factors. Those rows are left out."]
+def _shortfall(
+    name: str, folder: Path | None, manifest: Mapping[str, Any], ledger: Ledger, editions: Mapping[str, str]
+) -> list[Note]:
+    """Notes of the fits that were asked for and are not there: lost, if their call had finished."""
+    plans, said = read_plans(folder, identity_of(manifest)) if folder else ([], [])
+    lost, unfinished = 0, 0
+    for plan in plans:
+        if folder and (missing := ledger.missing(plan)):
+            fits = sum(len(run) for runs in missing.values() for run in runs)
+            if plan.shards_lacking(missing, plan.finished(folder, editions)):
+                lost = max(lost, fits)
+            else:
+                unfinished = max(unfinished, fits)
+    if not plans:  # only the parts were copied, and they tell what their own scenarios should have
+        for (_, method), runs in ledger.held.items():
+            lost += sum(map(len, gaps(range(1, max(ledger.least_asked(method) + 1, runs[-1].stop)), runs)))
+    if lost:
+        return [*said, notes.incomplete_folder(folder=name, missing=lost, held=ledger.fits())]
+    return [*said, notes.unfinished_study(folder=name, missing=unfinished, held=ledger.fits())] if unfinished else said
 
 
-def versions(found: Iterable[Counted]) -> dict[str, dict[str, list[Piece]]]:
-    """For each function, the replications that each version of it made, the oldest first."""
-    made: defaultdict[str, defaultdict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
-    for part, kept, _ in found:
-        for function, fingerprint in part.origin.code.items():
-            if fingerprint and (pieces := [p for p in kept if function in ("generate", f"method {p.method}")]):
-                first = next((known for known in made[function] if same_code(known, fingerprint)), fingerprint)
-                made[function][first] += pieces
-    return {function: dict(own) for function, own in made.items()}
-
-
-def mixed_versions(name: object, found: Sequence[Counted]) -> list[str]:
-    notes = []
-    for function, own in versions(found).items():
-        if len(own) > 1:
-            methods = list(dict.fromkeys(piece.method for pieces in own.values() for piece in pieces))
-            made = "; ".join(f"version {number} made {extent(pieces)}" for number, pieces in enumerate(own.values(), 1))
-            notes.append(
-                f"{name} mixes rows from {len(own)} versions of the code of {function!r}: {made}. "
-                f"Run the study with rerun={methods!r} to replace them."
-            )
-    pythons = sorted({share.part.origin.python for share in found if share.kept and share.part.origin.python})
-    if notes and len(pythons) > 1:
-        notes.append(
-            f"The rows were made with Python {' and '.join(pythons)}. "
-            "Code that is not in a file looks changed under another version."
-        )
-    return notes
-
-
-def extent(pieces: Sequence[Piece]) -> str:
-    first, last = min(piece.start for piece in pieces), max(piece.stop for piece in pieces) - 1
-    fits, scenarios = sum(piece.stop - piece.start for piece in pieces), len({piece.scenario for piece in pieces})
-    return f"{counted(fits, 'fit')} in replications {first:,} to {last:,} of {counted(scenarios, 'scenario')}"
-
-
-def scan_counted(found: Iterable[Counted], kinds: Mapping[str, str], options: Options) -> pl.LazyFrame:
-    """One scan for each set of whole parts with the same columns, and one for each part that counts in part."""
-    alike: dict[str, list[Counted]] = {}
-    for share in found:
-        if share.kept:
-            alike.setdefault(share.part.source if share.dropped else share.part.signature, []).append(share)
-    rows = stack_rows([_scan(shares, kinds, options) for shares in alike.values()])
-    last = ["error", "warning", *([options.file_column] if options.file_column else [])]
-    return rows.select(pl.selectors.by_name(*(name for name in rows.collect_schema() if name not in last), *last))
-
-
-def _scan(shares: Sequence[Counted], kinds: Mapping[str, str], options: Options) -> pl.LazyFrame:
-    sources = [share.part.source for share in shares]
-    plain: dict[str, Any] = {"glob": False, "hive_partitioning": False, "storage_options": _storage(options)}
-    schema = pl.scan_parquet(sources[0], **plain).collect_schema()
-    if options.file_column in schema:
-        raise SimperfError(f"{sources[0]} already has a column {options.file_column!r}: choose another file_column.")
-    rows = pl.scan_parquet(sources, **plain, include_file_paths=options.file_column)
-    if options.file_column:
-        rows = rows.with_columns(pl.col(options.file_column).str.extract(r"([^/\\]+)$"))
-    _, kept, dropped = shares[0]
-    if not dropped:
-        return rows
-    keys = {name: schema[name] for name in (*kinds, "method")}
-    runs = [stored_values(p.scenario, kinds) | {"method": p.method, "rep": [p.start, p.stop]} for p in dropped]
-    reps = pl.int_ranges(pl.col("rep").list.first(), pl.col("rep").list.last())
-    unwanted = pl.LazyFrame(runs, {**keys, "rep": pl.List(pl.Int64)}).with_columns(rep=reps).explode("rep")
-    used = {*kinds, *OWN_COLUMNS, *(name for piece in kept for name in (*piece.outputs, *piece.recorded))}
-    rows = rows.join(unwanted, on=[*keys, "rep"], how="anti", nulls_equal=True, maintain_order="left")
-    return rows.drop(pl.selectors.by_name(*(name for name in schema if name not in used)))
-
-
-def _storage(options: Options) -> Any:
-    return dict(options.storage_options) if options.storage_options else None
-
-
-def _orders(found: Sequence[Counted], kinds: Mapping[str, str], schema: pl.Schema) -> dict[str, list[Any]]:
+def _orders(ledger: Ledger, kinds: Mapping[str, str], schema: pl.Schema) -> dict[str, list[Any]]:
     """The call with the most levels sets their order. Version 1 tells it only by the order in which it ran them."""
-    pieces = [piece for share in found for piece in share.kept]
-    scenarios = [stored_values(key, kinds) for key in dict.fromkeys(piece.scenario for piece in pieces)]
-    held = {name: [scenario[name] for scenario in scenarios] for name in kinds}
-    held["method"] = [piece.method for piece in pieces]
-    calls = {share.part.origin.started: share.part.origin.orders for share in found}
+    scenarios = [stored_values(key, kinds) for key in ledger.scenarios]
+    held = {name: [scenario[name] for scenario in scenarios] for name in kinds} | {"method": ledger.methods}
+    calls = dict.fromkeys(part.origin for part in ledger.parts)
     orders = {}
     for name, levels in held.items():
-        given = sorted((call.get(name, ()) for call in calls.values()), key=len, reverse=True)
+        given = sorted((call.orders.get(name, ()) for call in calls), key=len, reverse=True)
         ordered = pl.Series([level for call in (*given, levels) for level in call], dtype=schema[name], strict=False)
         present = pl.Series(levels, dtype=schema[name], strict=False).implode()
         orders[name] = ordered.filter(ordered.is_in(present)).unique(maintain_order=True).to_list()

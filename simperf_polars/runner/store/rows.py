@@ -1,13 +1,14 @@
 """The rows of a run: how they stack, which columns tell them apart, and the order of their levels."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
-from simperf_polars.io.table import StudyKeys, Table
-from simperf_polars.runner.store.parts import Piece
+from simperf_polars.io.table import Provenance, StudyKeys, Table
+from simperf_polars.runner.store.parts import Origin
 
 OWN_COLUMNS = ("rep", "method", "error", "warning")
 
@@ -52,17 +53,35 @@ def stored_values(scenario_key: str, kinds: Mapping[str, str]) -> dict[str, Any]
     return values
 
 
-def has_labels(rows: pl.LazyFrame, pieces: Iterable[Piece]) -> bool:
-    """Whether an output may label these pieces' rows. Counting a plain scan reads none of them."""
-    fits = sum(piece.stop - piece.start for piece in pieces)
-    return "estimand" in rows.collect_schema() or rows.select(pl.len()).collect().item() > fits
+def software_of(origins: Iterable[Origin]) -> dict[str, list[str]]:
+    """The versions of Python and of each package that these calls used."""
+    found: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    for origin in origins:
+        for name, version in (origin.software or ({"Python": origin.python} if origin.python else {})).items():
+            found[name][version] = None
+    return {name: list(versions) for name, versions in found.items()}
 
 
 def table_of_run(
-    rows: pl.LazyFrame, orders: Mapping[str, Sequence[Any]], labels: Mapping[str, Sequence[Any]], **facts: Any
+    rows: pl.LazyFrame,
+    orders: Mapping[str, Sequence[Any]],
+    labels: Mapping[str, Sequence[Any]],
+    origins: Sequence[Origin],
+    recorded: Sequence[str],
+    reps: Mapping[str, int],
+    folder: str | None = None,
 ) -> Table:
-    """`orders` has the levels of each factor and of `method`."""
-    factors = [name for name in orders if name != "method"]
+    """`orders` has the levels of each factor and of `method`, and `origins` the calls that made the rows."""
+    factors, study = [name for name in orders if name != "method"], origins[0].study
     estimand = "estimand" if "estimand" in labels else next(iter(labels), None)
-    keys = StudyKeys([*factors, *(name for name in labels if name != estimand)], "method", "rep", estimand)
-    return Table(rows, orders={**labels, **orders}, study_keys=keys, **facts)
+    exact: defaultdict[str, dict[str, Any]] = defaultdict(dict)  # by their text, since 1 and 1.0 are equal
+    for name, levels in (item for origin in origins for item in origin.exact_levels.items()):
+        exact[name].update((repr(level), level) for level in levels)
+    exact_levels = {name: list(levels.values()) for name, levels in exact.items()}
+    script = next((origin.script for origin in reversed(origins) if origin.script), None)
+    provenance = Provenance(
+        study["seed"], int(study["vectorised"]), factors, exact_levels, software_of(origins), folder, script
+    )
+    by = [*factors, *(name for name in labels if name != estimand)]
+    keys = StudyKeys(by, "method", "rep", estimand, recorded, reps if len(set(reps.values())) > 1 else {}, provenance)
+    return Table(rows, orders={**labels, **orders}, study_keys=keys, in_memory=folder is None)

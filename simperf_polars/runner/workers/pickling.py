@@ -19,7 +19,7 @@ from simperf_polars import notes
 from simperf_polars.errors import SimperfError
 from simperf_polars.notes import runs
 from simperf_polars.runner.job import Job
-from simperf_polars.runner.store.fingerprint import _is_library as is_library
+from simperf_polars.runner.store.inspection import is_library
 
 _CACHED = type(functools.cache(len))
 _MODULE = "__simperf_module__"  # the name by which a copied module's globals know it
