@@ -45,6 +45,7 @@ _BOUND = r"^[<>] ?(0?[.,]\d+|\d(\.\d+)?[eE]-\d+)$"  # a p-value that was too sma
 MOST_LEVELS = 50
 TRUTHS = {"TRUE": True, "True": True, "true": True, "FALSE": False, "False": False, "false": False}
 _TOTAL, _LAST_ROWS = r"^(?i)((grand |sub)?totals?|sum|mean|average|avg|overall):?$", 4
+_THOUSANDS = r"^[+-]?[1-9]\d{0,2}([.,'’\s]\d{3})+$"
 _WHOLE = r"^[+-]?\d+$"
 _PADDED = r"^0\d+$"  # such as 007: an id, whose zeros matter
 
@@ -152,6 +153,10 @@ def interpret(files: Sequence[Cells], options: ReadOptions) -> tuple[Table, list
         dtype = _common_type(name, parts, options)
         if dtype == pl.Float64:
             notes += _notes_on_numbers(name, parts, options)
+        elif dtype == pl.String and options.is_key(name):
+            words = pl.concat(part.text.filter(part.strays).unique(maintain_order=True) for part in parts)
+            if len(words) and words.str.contains(_THOUSANDS).all():
+                notes.append(file_notes.thousands_in_a_key(column=name, text=words[0]))
         for i, part in zip(holders, parts, strict=True):
             typed[i][name] = _convert(part, dtype)
         if dtype == pl.String and (stray := _first_stray(name, parts)):
@@ -162,36 +167,39 @@ def interpret(files: Sequence[Cells], options: ReadOptions) -> tuple[Table, list
                 codes[name] = dict(labels.drop_nulls().unique(maintain_order=True).rows())
     frames = [pl.DataFrame(columns) for columns in typed]
     for cells, columns in zip(files, parsed, strict=True):
-        notes += _rows_that_are_no_data(cells, list(columns.values()))
+        notes += filter(None, (find(cells, list(columns.values())) for find in (_units_row, _totals_row)))
     absent = absences({source: cells.frame.columns for cells in files for source in cells.sources}) if files[1:] else {}
     frame = pl.concat(frames, how="diagonal").lazy()
     return Table(frame, files[0].sources[0], strays, absent, codes=codes, in_memory=True, notes=notes), frames
 
 
-def _rows_that_are_no_data(cells: Cells, columns: Sequence[TextColumn]) -> Iterator[Note]:
-    """Note a first row that looks like units, and a last row that looks like totals."""
-    if (height := cells.frame.height) < 3:
-        return
-    first = [column for column in columns if column.text[0] is not None]
-    in_brackets = [column.text[0] for column in first if re.fullmatch(r"\(.*\)|\[.*\]|%", column.text[0])]
-    if in_brackets and all(c.number[0] is None and not (c.text[1:] == c.text[0]).any() for c in first):
-        yield file_notes.units_row(file=cells.sources[0], row=cells.rows[0], texts=in_brackets)
-    per_file = height / len(cells.sources)
+def _units_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
+    """Note a first row that has no number, and has the only word in a column of numbers."""
+    if cells.frame.height < 3 or any(column.number[0] is not None for column in columns):
+        return None
+    words = [c.text[0] for c in columns if c.strays[0] and c.strays.sum() <= len(cells.sources) and c.number.count()]
+    return file_notes.units_row(file=cells.sources[0], row=cells.rows[0], texts=words) if words else None
+
+
+def _totals_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
+    """Note a last row that is labelled as a total, or that lacks a key and holds the sum or mean of the others."""
+    height, files = cells.frame.height, len(cells.sources)
+    if height <= _LAST_ROWS * files:
+        return None
     for column in columns:
-        for at in column.text.tail(_LAST_ROWS).str.contains(_TOTAL).arg_true() + max(height - _LAST_ROWS, 0):
-            is_once = (column.text == column.text[at]).sum() <= len(cells.sources)
-            labels = column.text.filter(column.strays & ~column.text.str.contains(_TOTAL))
-            if is_once and per_file > _LAST_ROWS and 2 * labels.n_unique() < per_file:  # no label is one of a kind
+        for at in column.text.tail(_LAST_ROWS).str.contains(_TOTAL).arg_true() + (height - _LAST_ROWS):
+            others = column.text.filter(column.strays & ~column.text.str.contains(_TOTAL))
+            # A method may be called mean. Then it has many rows, or else every method has one.
+            if (column.text == column.text[at]).sum() <= files and 2 * files * others.n_unique() < height:
                 sign = f"it is labelled {column.text[at]!r}"
-                yield file_notes.totals_row(file=cells.sources[cells.files[at]], row=cells.rows[at], sign=sign)
-                return
-    if len(cells.sources) == 1 and any(c.text[-1] is None and c.text.null_count() == 1 for c in columns):
+                return file_notes.totals_row(file=cells.sources[cells.files[at]], row=cells.rows[at], sign=sign)
+    if files == 1 and any(c.text[-1] is None and c.text.null_count() == 1 for c in columns):
         for column in (c for c in columns if c.number[-1] and c.number.n_unique() > 3):
             for what, figure in (("sum", column.number[:-1].sum()), ("mean", column.number[:-1].mean())):
                 if isinstance(figure, float) and math.isclose(column.number[-1], figure, rel_tol=1e-6):
                     sign = f"its {column.text.name!r} is the {what} of the rows above"
-                    yield file_notes.totals_row(file=cells.sources[0], row=cells.rows[-1], sign=sign)
-                    return
+                    return file_notes.totals_row(file=cells.sources[0], row=cells.rows[-1], sign=sign)
+    return None
 
 
 def _stays_text(name: str, parts: Sequence[TextColumn], options: ReadOptions) -> bool:
@@ -215,6 +223,12 @@ def _notes_on_numbers(name: str, parts: Sequence[TextColumn], options: ReadOptio
     rewritten = pl.concat(part.text.filter(part.text != part.spelled) for part in parts).unique().sort()
     if len(bounds := rewritten.filter(rewritten.str.contains(_BOUND))):
         yield file_notes.bounded_p_values(column=name, bounds=bounds.to_list())
+    if len(rewritten) and not options.decimal and (options.uses(name) or not options.knows_columns):
+        # Only the separator suggests a decimal comma, if no cell in the file is surely written with one.
+        unproved = (part for part in parts if (_decimal_marks(part.cells) or [1])[0] == 0)
+        for text in (text for part in unproved for text in part.text.filter(_written_with(",", part.text)).head(1)):
+            yield file_notes.thousands_or_decimals(column=name, text=text, number=float(text.replace(",", ".")))
+            return
     if not options.is_key(name) or any(name in part.cells.quoted for part in parts):
         return
     spelled = pl.concat(part.spelled.unique() for part in parts).drop_nulls().unique().sort()

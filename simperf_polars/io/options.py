@@ -59,7 +59,7 @@ class ReadOptions:
             check_choice("argument", name, ReadArguments.__annotations__)
         words = arguments.get("missing_values") or ()
         missing = (words,) if isinstance(words, str) else tuple(map(str, words))
-        named = {role: names for role, given in (roles or {}).items() if (names := _column_names(given))}
+        named = {role: columns for role, given in (roles or {}).items() if (columns := _column_names(given))}
         names = arguments.get("names")
         names = None if names is None else (names,) if isinstance(names, str) else tuple(names)
         if names is not None and not (names and all(isinstance(name, str) and name for name in names)):

@@ -193,8 +193,11 @@ def replaced_header(*, file: str, names: Sequence[str]) -> str:
 
 
 @note
-def look_alike_labels(*, column: str, labels: Sequence[str]) -> str:
-    return f"Column {column!r} has the levels {listing(labels)}, which differ only in spaces, and are kept apart."
+def thousands_in_a_key(*, column: str, text: str) -> str:
+    return (
+        f"Column {column!r} is read as text, and is ordered so, since it holds {text!r}. "
+        "If that is a number, save the file with no thousands separator."
+    )
 
 
 # Lists and arrays

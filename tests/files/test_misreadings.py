@@ -115,8 +115,22 @@ def test_a_method_may_be_called_mean(saved):
     assert mean(saved("m,est\nmedian,1\ntrimmed,1\nhuber,1\nmode,1\nmean,6\n")) == (2, 5)
 
 
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ('n,est\n50,0.5\n"1,500",0.25\n', "thousands_in_a_key"),
+        ("n;est\n50;0,5\n1.500;0,25\n", "thousands_in_a_key"),
+        ("n,est\n50,0.5\n1 500,0.25\n", "thousands_in_a_key"),
+        ("n;est\n50;1\n1,500;2\n", "thousands_or_decimals"),
+        ("n;est\n50;1,250\n50;2\n", "thousands_or_decimals"),
+    ],
+)
+def test_what_may_be_a_thousands_separator_gets_a_warning(text, code, saved):
+    assert codes(saved(text), estimate="est", by="n") == [code]
+
+
 def test_a_row_of_units_gets_a_warning(saved):
-    assert codes(saved("m,est,time\n,,(s)\na,1,3\na,2,3\n"), estimate="est") == ["units_row"]
+    assert codes(saved("m,est,time\n,,seconds\na,1,3\na,2,3\n"), estimate="est") == ["units_row"]
 
 
 @pytest.mark.parametrize("merged", [["A1:A2", "B1:B2"], ["A1:A2"], ["B1:B2"]])

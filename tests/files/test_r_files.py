@@ -171,6 +171,11 @@ def test_vectors_are_matched_by_their_names():
     assert sp.read(FILES / "names_in_two_orders.rds").collect().rows() == [(1, 1, 10, "ols"), (1, 2, 20, "iv")]
 
 
+def test_an_se_belongs_only_to_the_term_that_it_names():
+    rows = open_table(FILES / "se_of_one_term.rds", ReadOptions(roles={"estimate": ["est"], "se": ["se"]})).frame
+    assert rows.select("term", "se").collect().rows() == [("ols", None), ("iv", 20)]
+
+
 def test_an_unnamed_failure_is_not_several_failed_fits():
     with pytest.warns(sp.SimperfWarning, match="list of 3 in which 1 hold"):
         assert sp.read(FILES / "unnamed_failure.rds").collect().rows() == [(1, 10.1, 1), (3, 10.3, 3)]
@@ -236,6 +241,7 @@ def test_each_kind_of_column(quiet):
         ("a...1 b...2 a...3", "a b a"),
         ("a b a1 a2 b1", "a b a a b"),
         ("(Intercept)1 x1 (Intercept)2 x2 (Intercept)4 x4", "(Intercept) x " * 3),
+        ("a b a1 b1 c1 a2 b2 c2", None),
         ("x1 x2 x3", None),
         ("(Intercept) age age2", None),
         ("(Intercept) x x1 z z1", None),

@@ -134,3 +134,4 @@ saveRDS(data.frame(est = 1:3, z = 1i, row.names = c("b", "b1", "b2")), "terms_or
 saveRDS(data.frame(est = c("0.5", "NA", "failed")), "word_among_numbers.rds")
 local({ est <- 10 + 1:3 / 10; se <- 3; save(est, se, file = "last_se.RData") })
 local({ est <- 10 + 1:3 / 10; means <- data.frame(est = 10.2); save(est, means, file = "vectors_and_means.RData") })
+saveRDS(list(est = c(ols = 1, iv = 2), se = c(iv = 20)), "se_of_one_term.rds")

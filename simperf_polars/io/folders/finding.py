@@ -25,9 +25,7 @@ def find_files(sources: Iterable[str | os.PathLike[str]], options: ReadOptions) 
     """Each once, so that a file named twice, or through a link, does not double its rows. A study is its manifest."""
     found: dict[object, File] = {}
     notes: list[Note] = []
-    for source in (os.fspath(source) for source in sources):
-        if source.startswith("file://"):
-            source = _local(source)
+    for source in (_local(os.fspath(source)) for source in sources):
         if is_url(source):
             listed, on_listing = remote.expand(source, options)
             files: Iterable[Identified | Note] = [*((file.address, file) for file in listed), *on_listing]
@@ -46,7 +44,7 @@ def find_files(sources: Iterable[str | os.PathLike[str]], options: ReadOptions) 
 def watch(sources: Iterable[str | os.PathLike[str]], files: Sequence[File]) -> Callable[[], bool]:
     """A function that tells whether the sources still give these local files, as they were. It opens none."""
     once = {file.address for file in files if file.held is not None}  # a pipe must not be read again
-    named = (_local(source) if source.startswith("file://") else source for source in map(os.fspath, sources))
+    named = (_local(os.fspath(source)) for source in sources)
     local = [source for source in named if not is_url(source) and source not in once]
     folder, before = Path.cwd(), _stamps(files)
 
@@ -71,6 +69,9 @@ def _stamps(files: Iterable[File]) -> set[tuple[str, int, int]]:
 
 
 def _local(url: str) -> str:
+    """Turn a file:// URL into a path, and leave any other source as it is."""
+    if not url.startswith("file://"):
+        return url
     path = url.removeprefix("file://").removeprefix("localhost")
     path = path[1:] if path[2:3] == ":" else path  # /C:/runs
     return path if Path(path).exists() else unquote(path)

@@ -41,7 +41,7 @@ def folder_keys(locations: Sequence[str]) -> list[pl.Series]:
 def excluded_by(condition: pl.Expr, locations: Sequence[str]) -> tuple[list[bool], list[pl.Series]]:
     """Tell for each file whether the keys of its folders fail a condition, and give the keys that decided it."""
     keys = pl.DataFrame(folder_keys(locations))
-    excluded, decisive = pl.repeat(False, len(locations), eager=True), {}
+    excluded, decisive = pl.repeat(False, len(locations), eager=True), dict[str, pl.Series]()
     for clause in _clauses(condition):
         if (names := clause.meta.root_names()) and set(names) <= set(keys.columns):
             own = [keys[name] for name in names]

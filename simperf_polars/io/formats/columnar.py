@@ -54,12 +54,11 @@ class _Kind:
                 else:
                     yield from (Batch.of(file, self._with_index(file, schema)) for file in members)
 
-    def _with_index(self, file: File, schema: pl.Schema) -> Table:
-        return with_counted_index(self._table([file], schema, []), self._index(file))
-
     def _index(self, file: File, content: bytes | None = None) -> CountedIndex | None:
         if self is PARQUET:  # which Polars reads, so that Arrow need not be loaded
-            metadata = pl.read_parquet_metadata(content or _address(file), storage_options=file.storage)
+            metadata = pl.read_parquet_metadata(
+                content or _address(file), storage_options=dict(file.storage or {}) or None
+            )
             return counted_index(metadata.get("pandas"))
         if file.is_remote:
             return None

@@ -30,16 +30,23 @@ def as_frame(item: RObject, options: ReadOptions, *, is_replication: bool) -> RO
     lengths = lengths or Counter(len(part.values) for _, part in members)
     height = max(lengths, key=lambda n: (lengths[n], -n) if is_replication else (n > 1, lengths[n], n))
     row_names = next((part.names for _, part in members if len(part.names) == height > 1), [])
-    columns = [(name, column) for name, part in members if (column := _fitted(_in_order(part, row_names), height))]
+    members = [(name, _by_name(part, row_names, is_result=options.is_number(name))) for name, part in members]
+    columns = [(name, column) for name, part in members if (column := _fitted(part, height))]
     return _frame(columns, row_names)
 
 
-def _in_order(vector: RObject, names: list[str]) -> RObject:
-    """c(b = 2, a = 1) beside c(a = 1, b = 2) is matched by name."""
-    if vector.names == names or set(vector.names) != set(names) or len(set(names)) < len(vector.names):
-        return vector
+def _by_name(vector: RObject, names: list[str], *, is_result: bool) -> RObject:
+    """Match c(b = 2, a = 1) to the names of c(a = 1, b = 2). A result that has only some of them is NA for the rest."""
     places = {name: place for place, name in enumerate(vector.names)}
-    return vector.part([places[name] for name in names])
+    if vector.names == names or len(places) < len(vector.names) or places.keys().isdisjoint(names):
+        return vector
+    if places.keys() >= set(names) and (is_result or len(places) == len(names)):
+        return vector.part([places[name] for name in names])
+    if not is_result or vector.kind != "double":
+        return vector
+    return RObject("double", np.append(vector.values, np.nan), vector.attributes).part(
+        [places.get(name, -1) for name in names]
+    )
 
 
 def settings_of(item: RObject, options: ReadOptions) -> dict[str, RObject]:

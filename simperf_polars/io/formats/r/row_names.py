@@ -27,7 +27,9 @@ def terms(names: Sequence[str]) -> tuple[list[str], bool]:
     if len(set(stems)) == 1:
         return stems if len(names) >= _MANY else list(names), len(names) == 1
     if _take_turns(stems):
-        return stems, True
+        # Where the first row of x is lost, x1 and x2 have no stem to go to.
+        is_whole = not any(stem[-1:].isdigit() and count == 1 for stem, count in Counter(stems).items())
+        return stems if is_whole else list(names), is_whole
     numbered = sum(stem != name for stem, name in zip(stems, names, strict=True))
     return list(names), 2 * numbered <= len(names) or _is_series(names)
 

@@ -91,11 +91,12 @@ class TableFinder:
             return beside(as_table(dimension_keys(array, None, table.columns, self.source), self.source), table)
 
         is_named = any(dimension_names(array))
-        if array.kind == "list" and len(array.shape) == 2 and is_named and not array.attribute("dimnames").names:
+        if array.kind == "list" and len(array.shape) == 2 and is_named:
             fits = _fits_in(array, self.options)
             return [replace(found, loose=False) for found in self._members(fits, (), depth, position="rep")]
         # Each cell may hold a whole fit, as simsalapar and outer() leave them.
-        has_fits = any((cell.items or cell.names) and not cell.is_failure for cell in array.items)
+        cells = (cell for cell in array.items if not cell.is_failure)
+        has_fits = any((cell.items and cell.names) or len(cell.items or cell.names) > 1 for cell in cells)
         if has_fits and (stacks := self._stacks.of(array.items, (), depth + 1, named=False)[0]):
             return [then(found, keyed) for found in stacks]
         return [attempt(of_values, loose=not is_named)]
