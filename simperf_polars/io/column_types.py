@@ -44,7 +44,7 @@ _MISSING_OR_LABELS = (
 _BOUND = r"^[<>] ?(0?[.,]\d+|\d(\.\d+)?[eE]-\d+)$"  # a p-value that was too small or too large to print
 MOST_LEVELS = 50
 TRUTHS = {"TRUE": True, "True": True, "true": True, "FALSE": False, "False": False, "false": False}
-_TOTAL, _LAST_ROWS = r"^(?i)((grand |sub)?totals?|sum|mean|average|avg|overall):?$", 4
+_TOTAL, _LAST_ROWS = r"^((?i:(grand |sub)?totals?|sum|mean|average|avg|overall)|All):?$", 10
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2}([.,'’\s]\d{3})+$"
 _WHOLE = r"^[+-]?\d+$"
 _PADDED = r"^0\d+$"  # such as 007: an id, whose zeros matter
@@ -184,10 +184,10 @@ def _units_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
 def _totals_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
     """Note a last row that is labelled as a total, or that lacks a key and holds the sum or mean of the others."""
     height, files = cells.frame.height, len(cells.sources)
-    if height <= _LAST_ROWS * files:
+    if height <= 2 * files:
         return None
     for column in columns:
-        for at in column.text.tail(_LAST_ROWS).str.contains(_TOTAL).arg_true() + (height - _LAST_ROWS):
+        for at in column.text.tail(_LAST_ROWS).str.contains(_TOTAL).arg_true() + max(height - _LAST_ROWS, 0):
             others = column.text.filter(column.strays & ~column.text.str.contains(_TOTAL))
             # A method may be called mean. Then it has many rows, or else every method has one.
             if (column.text == column.text[at]).sum() <= files and 2 * files * others.n_unique() < height:
@@ -256,7 +256,7 @@ def _common_type(name: str, parts: Sequence[TextColumn], options: ReadOptions) -
         wide_enough = (
             dtype for dtype in (pl.Int64, pl.UInt64, pl.Int128) if not spelled.cast(dtype, strict=False).has_nulls()
         )
-        return next(wide_enough, pl.Float64)
+        return next(wide_enough, pl.String if options.is_key(name) else pl.Float64)
     return pl.Float64
 
 

@@ -172,6 +172,14 @@ def totals_row(*, file: str, row: int, sign: str) -> str:
 
 
 @file_note
+def second_table(*, file: str, row: int) -> str:
+    return (
+        f"{file} has its header again in row {row:,}, and the rows below are read as more replications. "
+        "If they are a summary or another study, move them to another sheet."
+    )
+
+
+@file_note
 def units_row(*, file: str, row: int, texts: Sequence[str]) -> str:
     return (
         f"Row {row:,} of {file} is read as a replication, but it has only text ({listing(texts, 3)}). "
@@ -233,8 +241,8 @@ def pooled_tables(*, file: str, tables: Sequence[str], columns: Sequence[str]) -
 
 
 @file_note
-def rival_tables(*, file: str, chosen: str, others: Sequence[str]) -> str:
-    return f"In {file}, {chosen!r} is read, and not {listing(others, 20)}. Choose with {argument('object')}."
+def rival_tables(*, file: str, chosen: str, others: Sequence[str], chooser: str = "object") -> str:
+    return f"In {file}, {chosen!r} is read, and not {listing(others, 20)}. Choose with {argument(chooser)}."
 
 
 @file_note
@@ -281,10 +289,15 @@ def unread_columns(*, file: str, columns: Sequence[str]) -> str:
 
 
 @file_note
+def replaced_variable(*, file: str, column: str) -> str:
+    return f"{file} holds the variable {column!r} more than once, and only the last is read."
+
+
+@file_note
 def appended_arrays(*, file: str, count: int) -> str:
     return (
-        f"{file} holds {count:,} arrays, saved one after another. They are pooled, and numbered in the column "
-        f"'position'. If they are different things, name that in {_as_keys()}, or save them with numpy.savez."
+        f"{file} holds {count:,} arrays or sets of arrays, saved one after another. They are pooled, and numbered in "
+        f"the column 'position'. If they are different things, name that in {_as_keys()}."
     )
 
 

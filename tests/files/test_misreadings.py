@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+from contextlib import ExitStack
 
 import numpy as np
 import openpyxl
@@ -240,8 +241,38 @@ def test_arrays_appended_to_one_file(tmp_path):
             np.save(plain, batch)
             np.save(records, np.array(batch, dtype=[("est", "f8")]))
     assert mean(tmp_path / "records.npy") == (3, 3)
-    with pytest.warns(sp.SimperfWarning, match="2 arrays, saved one after another"):
+    with pytest.warns(sp.SimperfWarning, match="saved one after another"):
         assert mean(tmp_path / "plain.npy", estimate="value") == (3, 3)
+
+
+def test_other_files_that_were_appended_to(tmp_path):
+    with ExitStack() as files:
+        npz, mat, arrows = (files.enter_context((tmp_path / f"t.{end}").open("wb")) for end in ("npz", "mat", "arrows"))
+        for batch in ({"est": [1.0, 2]}, {"est": [6.0]}):
+            np.savez(npz, **batch)
+            savemat(mat, batch)
+            pl.DataFrame(batch).write_ipc_stream(arrows)
+    assert mean(tmp_path / "t.arrows") == (3, 3)
+    assert mean(tmp_path / "t.npz", rep=["position", "est"]) == (3, 3)
+    assert codes(tmp_path / "t.mat") == ["replaced_variable"]
+
+
+def test_the_last_se_of_a_loop_in_matlab(tmp_path):
+    savemat(tmp_path / "t.mat", {"est": [1.0, 2], "se": 0.3, "theta": 1})
+    assert codes(tmp_path / "t.mat", estimate="est", se="se", true="theta") == ["workspace_variable"]
+
+
+def test_a_table_below_the_results_or_on_another_sheet(workbook, tmp_path):
+    assert codes(workbook([*ROWS, [], ROWS[0], ["a", 3]])) == ["second_table"]
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
+        pd.DataFrame({"est": [1, 2, 3]}).to_excel(book, sheet_name="small")
+        pd.DataFrame({"est": [4]}).to_excel(book, sheet_name="large")
+    assert codes(tmp_path / "t.xlsx", estimate="est") == ["rival_tables"]
+
+
+def test_keys_too_long_for_any_integer_stay_apart(saved):
+    path = saved(f"seed,est\n{2**127 + 1},1\n{2**127 + 2},2\n")
+    assert sp.summarize(path, estimate="est", by="seed", measures="mean").frame["value"].to_list() == [1, 2]
 
 
 def test_a_column_may_be_called_n_duplicated(tmp_path):

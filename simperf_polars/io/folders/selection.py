@@ -17,6 +17,8 @@ from simperf_polars.notes import files as file_notes
 _OURS = ({"measure", "value", "mcse"}, {"measure", "difference", "verdict"}, {"check", "message"})
 _VAGUE = (".txt", ".dat", ".json")
 _OTHER_FORMAT = "in another format than the results, perhaps as a copy; list the files to read them all"
+_NO_TABLE = "no table of results"
+_MOST_CAUSES = 8
 _UNLIKE = "other columns than the results"
 Outcome = Batch | Unread
 _SETTINGS = re.compile(r"param|config|setting|design|grid|condition|scenarios|truth|seeds|meta|summary|log\b", re.I)
@@ -38,6 +40,7 @@ class _Selection:
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
         self._skipped: dict[File, str] = {}  # with the reason
+        self._causes: dict[File, str] = {}  # for a file that could not be read, what its error says
 
     def from_folder(self, folder: str, files: Sequence[File]) -> list[Outcome]:
         """The first format that holds results is read. A file of another is too, if its name continues their series."""
@@ -77,7 +80,7 @@ class _Selection:
             if not file.size and not file.is_remote:
                 self._skipped[file] = "empty"
             elif not (formats.by_name(file) or formats.by_content(file) or has_header(file, results[0].columns)):
-                self._skipped[file] = "no table of results"
+                self._skipped[file] = _NO_TABLE
             elif job_of(file) in jobs or series_of(file) not in series:
                 self._skipped[file] = _OTHER_FORMAT
             else:
@@ -140,25 +143,17 @@ class _Selection:
         elif isinstance(outcome.error, Empty):
             self._skipped[outcome.file] = "no rows" if outcome.file.size else "empty"
         else:
-            cause = (
-                str(outcome.error)
-                .replace(f"{outcome.file}, ", "")
-                .replace(str(outcome.file), "it")
-                .split(". ")[0]
-                .rstrip(".")
-            )
-            self._skipped[outcome.file] = f"no table of results: {cause}"
+            cause = str(outcome.error).replace(f"{outcome.file}, ", "").replace(str(outcome.file), "it")
+            self._skipped[outcome.file], self._causes[outcome.file] = _NO_TABLE, cause.split(". ")[0].rstrip(".")
 
     def notes(self, files: Sequence[File]) -> list[Note]:
         if not self._skipped:
             return []
         names = dict(zip(files, relative_names([file.location for file in files]), strict=True))
         by_reason: dict[str, list[str]] = {}
+        causes = self._causes if len(set(self._causes.values())) <= _MOST_CAUSES else {}
         for file, reason in self._skipped.items():
-            by_reason.setdefault(reason, []).append(names[file])
-        if len(by_reason) > 8:
-            causes = [reason for reason in by_reason if reason.startswith("no table of results")]
-            by_reason["no table of results"] = [name for reason in causes for name in by_reason.pop(reason)]
+            by_reason.setdefault(f"{reason}: {causes[file]}" if file in causes else reason, []).append(names[file])
         return [file_notes.skipped_files(by_reason=by_reason, total=len(files))]
 
 

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import struct
 import tokenize
 import warnings
@@ -37,6 +38,7 @@ _FAULTS = (
     SyntaxError,
     tokenize.TokenError,
 )
+_OF_EACH_FIT = ("se", "var", "lower", "upper", "p_value")
 _HEADER_BYTES, _COMPRESSED, _DEEPEST = 128, 15, 20
 
 
@@ -147,11 +149,7 @@ def read_numpy(file: File, options: ReadOptions) -> Table:
     content = file.content()
     try:
         if content.startswith(b"PK"):
-            archive = zipfile.ZipFile(io.BytesIO(content))
-            check_whole(file, sum(member.file_size for member in archive.infolist()))
-            members = [name for name in archive.namelist() if name.endswith(".npy")]
-            check_names((name.removesuffix(".npy") for name in members), file)
-            saved = [{name.removesuffix(".npy"): _array(archive.open(name), file) for name in members}]
+            saved = list(_archives(content, file))[::-1]
         else:
             stream, saved = io.BytesIO(content), []
             while not saved or content.startswith(format.MAGIC_PREFIX, stream.tell()):
@@ -168,9 +166,20 @@ def read_numpy(file: File, options: ReadOptions) -> Table:
         replace(t, frame=t.frame.with_columns(pl.lit(i, pl.Int64).alias(position))) for i, t in enumerate(tables, 1)
     ]
     table = stack(numbered, options)
-    if options.names or options.uses(position) or all(isinstance(variables["value"], Mapping) for variables in saved):
+    if options.uses(position) or all(isinstance(variables.get("value"), Mapping) for variables in saved):
         return table
     return table.with_notes(file_notes.appended_arrays(file=str(file), count=len(tables)))
+
+
+def _archives(content: bytes, file: File) -> Iterator[Group]:
+    """Yield the arrays of each archive that was appended to the file, the last first."""
+    while content.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        check_whole(file, sum(member.file_size for member in archive.infolist()))
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+        check_names((name.removesuffix(".npy") for name in members), file)
+        yield {name.removesuffix(".npy"): _array(archive.open(name), file) for name in members}
+        content = content[: min((member.header_offset for member in archive.infolist()), default=0)]
 
 
 def _array(stream: IO[bytes], file: File) -> Any:
@@ -195,13 +204,21 @@ def read_matlab(file: File, options: ReadOptions) -> Table:
         raise SimperfError(f"{file} is a MATLAB file of version 7.3, which is HDF5 and is not read: save it with -v7.")
     check_whole(file, _unpacked_size(content))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
             stored = matlab.loadmat(io.BytesIO(content))
     except Exception as error:  # the library has no one type of error
         raise damaged(file, "MATLAB", error) from error
     variables = {name: _plain(value, 0) for name, value in stored.items() if not name.startswith("__")}
-    return table_in(variables, file, "MATLAB", options)
+    table = table_in(variables, file, "MATLAB", options)
+    repeated = (re.search('Duplicate variable name "(.*?)"', str(warning.message)) for warning in said)
+    notes = [file_notes.replaced_variable(file=str(file), column=match[1]) for match in repeated if match]
+    # A loop leaves its last values in the workspace.
+    sizes = {name: getattr(variables.get(name), "size", 0) for name in table.columns}
+    single = [name for name, size in sizes.items() if size == 1 and options.has_role(name, *_OF_EACH_FIT)]
+    if single and max(sizes.values()) > 1:
+        notes.append(file_notes.workspace_variable(file=str(file), columns=single))
+    return table.with_notes(*notes)
 
 
 def _unpacked_size(content: bytes) -> int:

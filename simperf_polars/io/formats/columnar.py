@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -170,7 +171,7 @@ class _Kind:
         if self is ARROW:
             _check_arrow_names(file, content, is_stream=is_stream)
         try:
-            frame = pl.read_ipc_stream(content) if is_stream else self.scanner(content).collect()
+            frame = _arrow_streams(content) if is_stream else self.scanner(content).collect()
         except pl.exceptions.DuplicateError as error:
             raise SimperfError(f"{file} has more than one column of one name: {first_line(error)}") from error
         except FAILURES as error:
@@ -181,6 +182,20 @@ class _Kind:
 
 PARQUET, ARROW = _Kind("parquet", b"PAR1", pl.scan_parquet), _Kind("Arrow", b"ARROW1", pl.scan_ipc)
 read_parquet, read_arrow = PARQUET.read, ARROW.read
+
+
+def _arrow_streams(content: bytes) -> pl.DataFrame:
+    """Read each stream that was appended to the file. Polars stops at the end of the first."""
+    import pyarrow as pa
+
+    source, ends = pa.BufferReader(content), [0]
+    with suppress(pa.ArrowException, OSError):  # Polars names the fault
+        while source.tell() < len(content):
+            pa.ipc.open_stream(source).read_all()
+            ends.append(source.tell())
+    starts = [end for end in ends if end == 0 or content.startswith(b"\xff" * 4, end)]
+    streams = (content[start:stop] for start, stop in pairwise([*starts, len(content)]))
+    return pl.concat(map(pl.read_ipc_stream, streams), how="diagonal_relaxed")
 
 
 def _check_arrow_names(file: File, source: str | bytes, *, is_stream: bool) -> None:

@@ -48,7 +48,12 @@ def read(file: File, options: ReadOptions) -> Cells:
     if len(tables) > 1:
         raise SimperfError(f"{file} has tables on the sheets {listing(tables)}: choose one with {argument('sheet')}.")
     name = f"{file}, sheet {tables[0]!r}" if len(names) > 1 else str(file)
-    return _cells(grids[tables[0]], marks[tables[0]], name, options)
+    cells = _cells(grids[tables[0]], marks[tables[0]], name, options)
+    unread = [other for other in grids if other not in (tables[0], LAID_OUT_SHEET)]
+    if rivals := [other for other in unread if any(_is_output(c, options) and _count_numbers(c) for c in grids[other])]:
+        note = file_notes.rival_tables(file=str(file), chosen=tables[0], others=rivals, chooser="sheet")
+        return replace(cells, notes=[*cells.notes, note])
+    return cells
 
 
 def _cells(grid: pl.DataFrame, marks: Marks | None, name: str, options: ReadOptions) -> Cells:
@@ -64,6 +69,9 @@ def _cells(grid: pl.DataFrame, marks: Marks | None, name: str, options: ReadOpti
         [name], grid[rows], rows + 1, pl.zeros(len(rows), pl.UInt32, eager=True), quoted=frozenset(grid.columns)
     )
     cells, notes = below_header(header.names, body), list(header.notes)
+    is_header = pl.all_horizontal(pl.nth(i).eq_missing(cell or None) for i, cell in enumerate(header.names))
+    if again := [row for row in body.rows.filter(body.frame.select(is_header).to_series()) if row > start + 1]:
+        notes.append(file_notes.second_table(file=name, row=again[0]))
     formulas = Counter(str(column) for column, row in known.uncalculated if row >= start)
     for place, column in zip(grid.columns, header.names, strict=True):
         if formulas[place] and (options.uses(column) or not options.knows_columns):
@@ -87,7 +95,11 @@ def _find_sheet(file: File, names: list[str], sheet: str | int) -> str:
 
 
 def _holds_numbers(grid: pl.DataFrame) -> bool:
-    return any(column.str.contains(r"^[+\-−]?[.,]?\d[\d.,eE+-]*$").sum() >= max(2, grid.height / 3) for column in grid)
+    return any(_count_numbers(column) >= max(2, grid.height / 3) for column in grid)
+
+
+def _count_numbers(column: pl.Series) -> int:
+    return int(column.str.contains(r"^[+\-−]?[.,]?\d[\d.,eE+-]*$").sum())
 
 
 def _grid(book: Any, sheet: str, marks: Marks, options: ReadOptions) -> pl.DataFrame:

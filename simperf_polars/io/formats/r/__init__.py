@@ -114,7 +114,8 @@ def _paths(found: Sequence[Candidate], steps: Sequence[str] = ()) -> list[str]:
 def _contents(root: RObject, found: Sequence[Candidate]) -> str:
     if root.is_frame:
         stored = "" if simdesign.stored_results(root) is NULL else " and SimDesign's 'stored_results'"
-        return f"one data frame, with the columns {listing(root.names, 20)},{stored or ' which needs no object'}"
+        no_choice = f" which needs no {argument('object')}"
+        return f"one data frame, with the columns {listing(root.names, 20)},{stored or no_choice}"
     if not (root.names and root.items):
         held = f"one {root.describe()}" if root.items or root.kind != "workspace" else "nothing"
     else:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
 from simperf_polars.io.formats.r.arrays import dimension_names, dimension_of_columns
 from simperf_polars.io.formats.r.objects import RObject, character
 from simperf_polars.io.formats.r.vectors import concatenated, signature
@@ -44,9 +46,8 @@ def _by_name(vector: RObject, names: list[str], *, is_result: bool) -> RObject:
         return vector.part([places[name] for name in names])
     if not is_result or vector.kind != "double":
         return vector
-    return RObject("double", np.append(vector.values, np.nan), vector.attributes).part(
-        [places.get(name, -1) for name in names]
-    )
+    with_na = RObject("double", np.append(vector.values, np.nan), vector.attributes)
+    return with_na.part([places.get(name, -1) for name in names])
 
 
 def settings_of(item: RObject, options: ReadOptions) -> dict[str, RObject]:
