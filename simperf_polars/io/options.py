@@ -98,9 +98,6 @@ class ReadOptions:
         return bool(self.keys or self.roles)
 
 
-Options = ReadOptions  # until every module has the new name
-
-
 def _column_names(given: Any) -> list[str]:
     if isinstance(given, str):
         return [given]

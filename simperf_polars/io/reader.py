@@ -51,7 +51,7 @@ def open_table(source: Any, options: ReadOptions, told: Collection[Note] = ()) -
     except FAILURES as error:
         raise _unreadable(error) from error
     notes = file_notes.one_of_each_kind(table.notes)
-    warn(*(note for note in notes if isinstance(note, Note) and note not in told))
+    warn(*(note for note in notes if note not in told))
     return replace(table, orders=orders, notes=notes)
 
 

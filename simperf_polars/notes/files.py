@@ -28,15 +28,11 @@ def one_of_each_kind(notes: Iterable[Note]) -> list[Note]:
     """Merge the notes that differ only in their file, so that a thousand jobs do not give a thousand warnings."""
     kinds: dict[object, list[Note]] = {}
     for each in notes:
-        is_on_a_file = isinstance(each, Note) and each.code in _ON_A_FILE
-        kinds.setdefault((each.code, each.figures.get("column")) if is_on_a_file else repr(each), []).append(each)
+        kind = (each.code, each.figures.get("column")) if each.code in _ON_A_FILE else repr(each)
+        kinds.setdefault(kind, []).append(each)
     merged = []
     for first, *others in kinds.values():
-        more = (
-            len({other.figures["file"] for other in others if other != first} - {first.figures.get("file")})
-            if others
-            else 0
-        )
+        more = len({other.figures.get("file") for other in others} - {first.figures.get("file")})
         merged.append(replace(first, figures={**first.figures, "more_files": more}) if more else first)
     return merged
 
