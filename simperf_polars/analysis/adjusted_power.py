@@ -64,6 +64,9 @@ def _scores(x: Inputs) -> Sample:
 
 def table(study: Study, where_null: Any) -> tuple[pl.DataFrame, Settings]:
     check_tests("adjusted_power", study)
+    study.check_one_policy("Size-adjusted power")
+    if study.cluster:
+        raise SimperfError(f"Size-adjusted power cannot allow for {argument('cluster')}: its cut-off is a quantile.")
     study, wanted = without_levels(study), _by_key(study, where_null)
     found = checked(study)
     at_null = pl.all_horizontal(_is_level(study, key, level, found.groups) for key, level in wanted.items())

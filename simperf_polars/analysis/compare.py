@@ -56,14 +56,14 @@ def difference_in(measure: Measure, x: StudyInputs) -> Difference:
         both = (*measure.build(x).rows.conditions.values(), *measure.build(x.reference).rows.conditions.values())
         own, ref = replace(x, kept=both), replace(x.reference, kept=both)
         a, b = measure.build(own), measure.build(ref)
-        ref_value, mcse, df = b.value(), a.paired_mcse(b), a.rows.count() - 1
+        ref_value, mcse, df = b.value(), a.paired_mcse(b), a.rows.independent() - 1
         threshold = measure.threshold(ref, b)
     else:
         a = measure.build(x)
         for_each_group = measure.threshold(x, a) + 0 * a.nsim()  # even if it is a constant
         ref_value, threshold = x.in_reference(a.value()), x.in_reference(for_each_group)
         mcse = (a.mcse("robust") ** 2 + x.in_reference(a.mcse("robust")) ** 2).sqrt()
-        df = pl.min_horizontal(a.rows.count(), x.in_reference(a.rows.count())) - 1
+        df = pl.min_horizontal(a.rows.independent(), x.in_reference(a.rows.independent())) - 1
     # Two rows lie equally far from their mean, so they would make a difference in spread look certain.
     enough = df >= (max(moment.order for moment in a.smooth().slopes) if a.smooth else 1)
     mcse = keep(pl.when(enough & keep(mcse).is_finite()).then(keep(mcse)))

@@ -59,7 +59,7 @@ def truth_size(x: Inputs) -> pl.Expr:
 
 def truth_varies(x: Inputs) -> pl.Expr | None:
     """For the group, whether a truth that is taken as fixed differs between its fits. None if it cannot."""
-    if not isinstance(x.columns.get("true"), pl.Expr):
+    if x.random_truth or not isinstance(x.columns.get("true"), pl.Expr):
         return None
     spread = x.error.sd() if "estimate" in x.columns else None
     return x.stage.keep(~is_near(*truth_range(x), spread).fill_null(True))

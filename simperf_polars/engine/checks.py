@@ -6,10 +6,11 @@ import polars as pl
 
 from simperf_polars.engine import screening
 from simperf_polars.engine.copies import COPIES
-from simperf_polars.engine.question import P_VALUES, PROPER_P_VALUES, REPEATS, SIZE
+from simperf_polars.engine.question import CLUSTERS, P_VALUES, PROPER_P_VALUES, REPEATS, SIZE
 from simperf_polars.engine.replications import cause_of_repeats
 from simperf_polars.engine.slices import check_group_count
 from simperf_polars.errors import SimperfError, argument, listing
+from simperf_polars.measures.smooth import FEWEST_CLUSTERS
 from simperf_polars.notes import Groups, Note
 from simperf_polars.notes import rows as notes
 from simperf_polars.study.columns import literally, matches
@@ -24,6 +25,12 @@ def refuse_bad_input(study: Study, groups: pl.DataFrame) -> None:
     check_group_count(study, groups.height)
     if study.ref is not None:
         study.find_method("ref", study.ref, groups)
+    if study.cluster and (few := study.sorted(groups.filter(pl.col(CLUSTERS) < FEWEST_CLUSTERS))).height:
+        where = f" where {study.place(few.head(1))}" if study.keys else ""
+        raise SimperfError(
+            f"An MCSE needs at least {FEWEST_CLUSTERS} clusters, but {listing(study.names[k] for k in study.cluster)} "
+            f"(given as {argument('cluster')}) makes {few[CLUSTERS][0]:.0f}{where}."
+        )
     for key, listed in study.order.items():
         levels = groups[key].unique().sort()
         unknown = [level for level in listed if study.find_level(key, level, levels).is_empty()]

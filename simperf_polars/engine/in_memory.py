@@ -1,6 +1,7 @@
 """Whole scenarios held in memory, for the work that one streaming pass cannot do."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +9,8 @@ import polars as pl
 
 from simperf_polars.engine import replications, screening
 from simperf_polars.engine.ids import Ids
-from simperf_polars.engine.inputs import REF
-from simperf_polars.engine.planner import DISTINCT_REPS, EXPECTED_REPS, GROUP
+from simperf_polars.engine.inputs import OF_CONTROL, REF
+from simperf_polars.engine.planner import CLUSTER, DISTINCT_REPS, EXPECTED_REPS, GROUP
 from simperf_polars.errors import SimperfError, argument
 from simperf_polars.notes.rows import advice_on_repeats
 from simperf_polars.study.study import Study, is_fit_output
@@ -125,13 +126,21 @@ class InMemory:
         return self.groups.select(self.study.is_method(self.study.find_method(option, label, self.groups))).to_series()
 
     def reference_groups(self) -> pl.Series:
-        """For each group, the number of the reference's group in the same scenario, if there is one."""
-        groups = self.groups.select(GROUP, self._scenario_of_group, is_reference=self._groups_of("ref", self.study.ref))
-        return groups.select(pl.when("is_reference").then(GROUP).max().over("scenario")).to_series()
+        return self._in_scenario(self._groups_of("ref", self.study.ref))
+
+    def control_groups(self) -> pl.Series:
+        return self._in_scenario(self._groups_of("control", self.study.control))
+
+    def _in_scenario(self, chosen: pl.Series) -> pl.Series:
+        """For each group, the number of the chosen group in the same scenario, if there is one."""
+        groups = self.groups.select(GROUP, self._scenario_of_group, chosen=chosen)
+        return groups.select(pl.when("chosen").then(GROUP).max().over("scenario")).to_series()
 
     def screened(self) -> pl.LazyFrame:
         """The rows after the policies, with the columns that `screening.screen` adds."""
         rows, policy = self.frame.lazy(), self.study.policy
+        if self.study.cluster:
+            rows = rows.with_columns(self._clusters().alias(CLUSTER))
         if policy.pairs:
             rows = self._with_replication(rows)
         if policy.fallback is not None:
@@ -140,6 +149,18 @@ class InMemory:
         rows = screening.screen(self.study, rows)
         return rows if policy.streams else rows.collect().lazy()
 
+    def _clusters(self) -> pl.Expr:
+        for key in self.study.cluster:
+            if self.frame[key].has_nulls():
+                raise SimperfError(
+                    f"Column {self.study.names[key]!r} (given as {argument('cluster')}) has missing values."
+                )
+        return Ids.of(self.frame, self.study.cluster).expr
+
+    def beside_control(self, rows: pl.LazyFrame, columns: Sequence[str]) -> pl.LazyFrame:
+        chosen = self._groups_of("control", self.study.control)
+        return self._beside(self._with_replication(rows), chosen, columns, OF_CONTROL)
+
     def beside_reference(self, rows: pl.LazyFrame, columns: Sequence[str]) -> pl.LazyFrame:
         """Each row with the reference's values of these columns in the same replication."""
         return self._beside(self._with_replication(rows), self._groups_of("ref", self.study.ref), columns, REF)
@@ -147,8 +168,9 @@ class InMemory:
     def with_unmatched(self, paired: pl.LazyFrame, columns: Sequence[str]) -> pl.LazyFrame:
         """Adds a row with nothing of the method's own for each replication that only the reference has."""
         references = self.groups.select(GROUP, reference=self.reference_groups()).lazy()
+        shared = [CLUSTER] if self.study.cluster else []
         unmatched = (
-            paired.select("replication", *(REF + column for column in columns), reference=GROUP)
+            paired.select("replication", *shared, *(REF + column for column in columns), reference=GROUP)
             .join(references, on="reference", maintain_order="left_right")
             .join(paired, on=[GROUP, "replication"], how="anti", maintain_order="left")
         )
@@ -163,3 +185,19 @@ class InMemory:
             positions[replication.to_numpy()] = np.arange(theirs.height, dtype=np.uint32)
             theirs = theirs.vstack(theirs.clear(1)).rechunk()[pl.Series(positions)]
         return rows.with_columns(pl.lit(theirs[c]).gather(pl.col("replication")).alias(prefix + c) for c in columns)
+
+
+def hold(study: Study) -> InMemory:
+    """Where replications are numbered afresh in each cluster, the cluster is part of their id."""
+    held = InMemory(study)
+    if not (study.cluster and study.rep) or held.can_pair:
+        return held
+    more = {f"rep{len(study.rep) + i}": key for i, key in enumerate(study.cluster)}
+    return InMemory(
+        replace(
+            study,
+            names={**study.names, **{rep: study.names[key] for rep, key in more.items()}},
+            selection={**study.selection, **{rep: study.selection[key] for rep, key in more.items()}},
+            rows=study.rows.with_columns(**more),
+        )
+    )

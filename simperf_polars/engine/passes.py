@@ -6,9 +6,9 @@ from dataclasses import replace
 import polars as pl
 
 from simperf_polars.engine import replications
-from simperf_polars.engine.in_memory import InMemory
-from simperf_polars.engine.inputs import EVERY_REF, REF
-from simperf_polars.engine.planner import EXPECTED_REPS, GROUP, REFERENCE, SMALL, Planner
+from simperf_polars.engine.in_memory import InMemory, hold
+from simperf_polars.engine.inputs import EVERY_REF, OF_CONTROL, REF
+from simperf_polars.engine.planner import CONTROL, EXPECTED_REPS, GROUP, REFERENCE, SMALL, Planner
 from simperf_polars.engine.question import Question, inputs_of, unfolded
 from simperf_polars.engine.screening import FAILED, without_nulls
 from simperf_polars.engine.slices import each_slice_with_all_levels
@@ -16,7 +16,7 @@ from simperf_polars.study.study import Study
 
 
 def groups_of(study: Study, question: Question) -> pl.DataFrame:
-    held, planner = InMemory(study), Planner(revisits_rows=True)
+    held, planner = hold(study), Planner(revisits_rows=True, has_clusters=bool(study.cluster))
     rows, groups = without_nulls(study, held.screened()), held.groups
     x = inputs_of(study, planner)
     if not question.must_pair:
@@ -24,6 +24,8 @@ def groups_of(study: Study, question: Question) -> pl.DataFrame:
     outputs = question.outputs(study, x)
 
     read = planner.columns_read(outputs)
+    if of_control := [column for column in (*study.data, FAILED) if OF_CONTROL + column in read]:
+        rows, groups = held.beside_control(rows, of_control), groups.with_columns(held.control_groups().alias(CONTROL))
     beside = [column for column in (*study.data, FAILED) if REF + column in read]
     if EVERY_REF in read and not held.is_complete:
         # Rows that only stand in for the reference's are told from the method's own by a null in FAILED.

@@ -9,20 +9,22 @@ from simperf_polars.engine.steps import AGGREGATES, Step, Steps, layers, named, 
 from simperf_polars.measures.aggregate import COUNT, Aggregate
 
 GROUP = "group"  # in rows held in memory, the column that numbers the groups from 0
+CLUSTER = "cluster"  # and the one that numbers the clusters, if there are any
 SMALL = 1_000_000  # up to this many rows, a study gives the same bytes in every run, and every check is exact
 
 # What the engine can tell a formula about a group whose scenario is in memory.
 REFERENCE = "reference"  # the number of the reference method's group in the same scenario
 DISTINCT_REPS, EXPECTED_REPS = "distinct replications", "expected replications"
-_OF_SCENARIO = (REFERENCE, DISTINCT_REPS, EXPECTED_REPS)
+CONTROL = "control"  # the number of the control's group in the same scenario
+_OF_SCENARIO = (REFERENCE, CONTROL, DISTINCT_REPS, EXPECTED_REPS)
 
 Outputs = Mapping[str, pl.Expr]
 
 
 class Planner(Steps):
-    def __init__(self, *, revisits_rows: bool = False, step_name: str = "step") -> None:
+    def __init__(self, *, revisits_rows: bool = False, has_clusters: bool = False, step_name: str = "step") -> None:
         super().__init__(_OF_SCENARIO, step_name)
-        self.revisits_rows = revisits_rows
+        self.revisits_rows, self.has_clusters = revisits_rows, has_clusters
 
     def size(self, column: pl.Expr) -> pl.Expr:
         return self.aggregate(Aggregate(COUNT, (), {}))
@@ -40,13 +42,15 @@ class Planner(Steps):
     def run(self, rows: pl.LazyFrame, groups: pl.DataFrame, outputs: Outputs, *, small: bool) -> pl.DataFrame:
         """`groups` and the outputs, from rows in memory whose GROUP column indexes `groups`."""
         steps, keys = self.behind(outputs.values()), groups.columns
-        for turn in range(1 + max(step.turn for step in steps)):
+        for turn in sorted({step.turn for step in steps}):
             due = [step for step in steps if step.turn == turn]
             for aggregates in filter(None, (of_kind(due, kind) for kind in AGGREGATES)):
                 needed = self.behind(named(aggregates).values(), ["row"])
                 wanted = [step.name for step in needed if step.kind != "row"]
                 known = rows.with_columns(pl.lit(groups[name]).gather(pl.col(GROUP)).alias(name) for name in wanted)
-                if small or aggregates[0].kind == "held aggregate":
+                if aggregates[0].kind == "cluster aggregate":
+                    found = self._over_clusters(known, aggregates, small=small).sort(GROUP)
+                elif small or aggregates[0].kind == "held aggregate":
                     found = self.aggregated(known, [GROUP], aggregates, small=small).sort(GROUP)
                 else:
                     found = MergingPass(self, aggregates).of_numbered_groups(known, groups.select(GROUP))
@@ -58,9 +62,14 @@ class Planner(Steps):
         """The keys and these aggregates, in one pass."""
         exprs = named(steps)
         rows = self.with_row_steps(rows, exprs.values())
-        return _grouped(rows, keys, exprs, small=small).collect(engine="in-memory" if small else "auto")[
-            [*keys, *exprs]
-        ]
+        return _collected(rows, keys, exprs, small=small)
+
+    def _over_clusters(self, rows: pl.LazyFrame, steps: list[Step], *, small: bool) -> pl.DataFrame:
+        span = pl.lit(1 << 32, pl.UInt64)
+        rows = rows.with_columns(cell=pl.col(GROUP) * span + pl.col(CLUSTER))
+        clusters = self.aggregated(rows, ["cell"], steps, small=small).lazy()
+        clusters = (clusters.sort("cell") if small else clusters).with_columns((pl.col("cell") // span).alias(GROUP))
+        return _collected(clusters, [GROUP], {step.name: pl.sum(step.name) for step in steps}, small=small)
 
     def with_row_steps(self, rows: pl.LazyFrame, exprs: Iterable[pl.Expr]) -> pl.LazyFrame:
         """The rows with every column that these expressions read."""
@@ -116,6 +125,11 @@ def _grouped(rows: pl.LazyFrame, keys: Sequence[str], exprs: Outputs, *, small: 
     # Streaming adds rows up in whatever order its threads reach them, which shows in the last digits. A median
     # among the aggregates makes Polars take each group's rows in their own order instead.
     return rows.with_columns(steady=0).group_by(keys or "steady").agg(**exprs, median=pl.median("steady"))
+
+
+def _collected(rows: pl.LazyFrame, keys: Sequence[str], exprs: Outputs, *, small: bool) -> pl.DataFrame:
+    grouped = _grouped(rows, keys, exprs, small=small).collect(engine="in-memory" if small else "auto")
+    return grouped[[*keys, *exprs]]
 
 
 def _with_steps(frame: pl.LazyFrame, steps: Iterable[Step]) -> pl.LazyFrame:

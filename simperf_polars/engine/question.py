@@ -20,6 +20,7 @@ Figures = Callable[[StudyInputs], Mapping[str, pl.Expr]]  # for each group, by n
 # Columns that the engine adds to the groups for its own checks.
 SIZE = "size"
 REPEATS = "repeats"  # rows whose replication id an earlier row of the group has; null where that was not examined
+CLUSTERS = "clusters"
 P_VALUES, PROPER_P_VALUES = "p-values", "p-values between 0 and 1"
 
 
@@ -37,6 +38,8 @@ class Question:
             for i, (level, alpha) in enumerate(_settings(study))
         }
         outputs[SIZE] = x.size()
+        if study.cluster:
+            outputs[CLUSTERS] = x.own_rows().independent()
         if "p_value" in study.data:
             outputs[P_VALUES] = x.p_value.count()
             outputs[PROPER_P_VALUES] = x.p_value.map(lambda p: p.is_between(0, 1, "none")).hits()

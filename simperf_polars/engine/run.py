@@ -12,7 +12,8 @@ from simperf_polars.engine.by_file import ByFile
 from simperf_polars.engine.question import Question, unfolded
 from simperf_polars.engine.slices import each_slice
 from simperf_polars.engine.streaming import Stream
-from simperf_polars.notes import Note
+from simperf_polars.notes import Note, distinct
+from simperf_polars.study.spec import Missing
 from simperf_polars.study.study import Study
 
 
@@ -23,6 +24,8 @@ class Answer:
 
 
 def answer(study: Study, question: Question, executor: Any = None) -> Answer:
+    if isinstance(study.spec.missing, list):
+        return _under_each_policy(study, study.spec.missing, question, executor)
     executor, stream = cluster.if_useful(executor, study), Stream.of(study, question)
     files, study = ByFile.of(study, executor), replace(study)  # without its files, it can be sent to workers
     if stream and files:
@@ -38,7 +41,7 @@ def lazy_answer(
     study: Study, question: Question, finish: Callable[[Answer], pl.DataFrame], schema: pl.Schema
 ) -> pl.LazyFrame:
     """What `finish` makes of the answer, with nothing read yet."""
-    stream = Stream.of(study, question)
+    stream = None if "missing" in study.setting_keys else Stream.of(study, question)
     if stream is None or study.spec.cache is not None:
         return pl.defer(lambda: finish(answer(study, question)), schema=schema)
 
@@ -55,6 +58,20 @@ def lazy_answer(
 
 def _streamed(study: Study, question: Question) -> pl.DataFrame:
     return Stream(study, question).groups()
+
+
+def _under_each_policy(study: Study, policies: list[Missing], question: Question, executor: Any) -> Answer:
+    """The policies differ in their rows, so each takes its own passes. A note that only some share names those."""
+    figures_only = replace(question, notes=lambda groups: [])
+    answers = {policy: answer(study.under(policy), figures_only, executor) for policy in policies}
+    groups = pl.concat((found.groups.with_columns(missing=pl.lit(p)) for p, found in answers.items()), how="diagonal")
+    notes = [
+        note if all(note in other.notes for other in answers.values()) else note.where("missing", policy)
+        for policy, found in answers.items()
+        for note in found.notes
+    ]
+    groups = study.sorted(groups.select(*study.table_keys, pl.exclude(study.table_keys)))
+    return Answer(groups, distinct([*notes, *question.notes(groups)]))
 
 
 def _in_memory(study: Study, question: Question) -> pl.DataFrame:

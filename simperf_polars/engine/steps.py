@@ -10,8 +10,9 @@ import polars as pl
 from simperf_polars.measures.aggregate import Aggregate
 from simperf_polars.measures.stage import Stage
 
-Kind = Literal["row", "aggregate", "held aggregate", "group"]  # a held aggregate is one that cannot merge
-AGGREGATES: tuple[Kind, ...] = ("aggregate", "held aggregate")
+Kind = Literal["row", "aggregate", "held aggregate", "cluster aggregate", "group"]  # a held one cannot merge
+AGGREGATES: tuple[Kind, ...] = ("aggregate", "held aggregate", "cluster aggregate")
+_LAST_TURN = 1_000  # clusters are many, so they are grouped only once, when all else is known
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,7 @@ class Steps(Stage):
     def aggregate(self, aggregate: Aggregate) -> pl.Expr:
         expr = super().aggregate(aggregate)
         kind: Kind = "aggregate" if aggregate.reduction.merge else "held aggregate"
+        kind = "cluster aggregate" if aggregate.reduction.per_cluster else kind
         return self._add(expr, kind, self.read_by(expr), aggregate)
 
     def _add(self, expr: pl.Expr, kind: Kind, needs: set[str], aggregate: Aggregate | None = None) -> pl.Expr:
@@ -57,6 +59,7 @@ class Steps(Stage):
         if name not in self._steps:
             earlier = [self._steps[need] for need in needs if need in self._steps]
             turn = max((step.turn + 1 if _needs_new_pass(kind, step) else step.turn for step in earlier), default=0)
+            turn = _LAST_TURN if kind == "cluster aggregate" else turn
             depth = 1 + max((step.depth for step in earlier), default=0)
             self._steps[name] = Step(name, expr, kind, frozenset(needs), turn, depth, aggregate)
         return self.refer_to(name)

@@ -20,7 +20,7 @@ class Stream:
     """A question's formulas, laid out for one pass over a study."""
 
     def __init__(self, study: Study, question: Question) -> None:
-        self._study, self._planner = study, Planner()
+        self._study, self._planner = study, Planner(has_clusters=bool(study.cluster))
         self._outputs = question.outputs(study, inputs_of(study, self._planner))
         self._aggregates = of_kind(self._planner.behind(self._outputs.values()), "aggregate")
 

@@ -13,7 +13,7 @@ from simperf_polars.measures.statistic import Statistic, function_of_moments, ma
 
 @measure("Bias", "estimate", "true", set="core", target=0, compared="always", plotted=True)
 def bias(x: Inputs) -> Statistic:
-    return mean_of(x.error)
+    return replace(mean_of(x.error), outside_error=x.true_mcse)
 
 
 @measure("Median bias", "estimate", "true", target=0, is_quantile=True)

@@ -21,6 +21,7 @@ class Reduction:
     name: str
     of: Callable[..., pl.Expr]  # takes columns that are null in the rows to leave out
     merge: Callable[[Parts], pl.Expr] | None = None  # one that cannot merge needs all of a group's rows at once
+    per_cluster: bool = False  # it is taken in each cluster, and those values are added up
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +104,8 @@ KURTOSIS: Reduction = Reduction(
     "kurtosis", lambda x: x.kurtosis(fisher=False), lambda parts: _central(parts, 4) / _central(parts, 2) ** 2
 )
 COVARIANCE: Reduction = Reduction("covariance", pl.cov, _covariance)
+CLUSTERS = Reduction("clusters", lambda x: (x.count() > 0).cast(pl.Float64), per_cluster=True)
+SQUARED_SUMS = Reduction("squared sums", lambda x: x.sum() ** 2, per_cluster=True)
 
 
 def quantile(share: Share, interpolation: Interpolation) -> Reduction:

@@ -40,6 +40,7 @@ def choose(measures: Measures, roles: Collection[str], *, as_asked: bool = False
 
 def _meant_by(item: str | Measure, roles: Collection[str]) -> list[Measure]:
     if isinstance(item, Measure):
+        item.check_roles(roles)
         return [item]
     check_choice("measure", item, [*SETS, *CATALOGUE])
     if item in SETS:

@@ -29,11 +29,11 @@ def nsim(x: Inputs) -> Statistic:
     return Statistic(x.main, x.main.count(), lambda: pl.lit(None, pl.Float64))
 
 
-@measure("Failed fits", set="core", unit="rate", better="lower")
+@measure("Failed fits", set="core", unit="rate", better="lower", borrows=False)
 def missing_rate(x: Inputs) -> Statistic:
-    failed = ~replace(x, kept=()).main.usable if x.failed is None else x.failed
-    rows = Sample(x.stage, failed, {}).where(failed.is_not_null(), *x.kept)
-    return rate_of(_Failures(x.stage, failed, rows.conditions, x.main) if x.failed is None and not x.kept else rows)
+    failed = ~replace(x, kept=(), events=()).main.usable if x.failed is None else x.failed
+    rows = Sample(x.stage, failed, {}).where(failed.is_not_null(), *x.chosen)
+    return rate_of(_Failures(x.stage, failed, rows.conditions, x.main) if x.failed is None and not x.chosen else rows)
 
 
 @measure("Mean estimate", "estimate")
@@ -48,7 +48,7 @@ def median(x: Inputs) -> Statistic:
 
 @measure("Empirical variance", "estimate", better="lower", only_spread=True, needs_fixed_truth=True)
 def variance(x: Inputs) -> Statistic:
-    t = x.estimate
+    t = x.scattered
     return function_of_moments(t, smooth.var(t), lambda: ((central.fourth(t) - t.var() ** 2) / t.count()).sqrt())
 
 
@@ -65,6 +65,6 @@ def variance(x: Inputs) -> Statistic:
 )
 def empse(x: Inputs) -> Statistic:
     """The standard MCSE assumes that the estimates are normal."""
-    t = x.estimate
+    t = x.scattered
     value = smooth.sd(t)
     return function_of_moments(t, value, lambda: t.sd() / (2 * (t.count() - 1)).sqrt(), value.jackknife_mcse)

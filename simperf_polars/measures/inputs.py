@@ -39,6 +39,8 @@ class Inputs:
     kept: tuple[pl.Expr, ...] = ()  # conditions that every row must also meet
     failed: pl.Expr | None = None  # the rows to count as missing, where a policy knows better
     paired: bool = True  # whether `ref` comes from the same replication as the estimate beside it
+    random_truth: bool = False
+    events: tuple[str, ...] = ()  # the roles that must be true in a row for it to count
 
     def __post_init__(self) -> None:
         check_probability("level", self.level)
@@ -52,17 +54,22 @@ class Inputs:
         """For each role that must be judged, true where it is usable."""
         return {role: self.stage.keep(flag) for role, flag in usable(self.columns).items()}
 
+    @cached_property
+    def chosen(self) -> tuple[pl.Expr, ...]:
+        """All that a row must meet, beside being usable."""
+        return (*self.kept, *(self.stage.keep(expression(self.columns[role]) == 1) for role in self.events))
+
     def _sample(self, column: pl.Expr | float, *roles: str) -> Sample:
         flags = (self.flags[role] for role in roles if role in self.flags)
         return Sample(self.stage, expression(column), {}).where(*flags)
 
     def _output(self, column: pl.Expr | float, *roles: str) -> Sample:
         """Something that a fit produced. A fit with no usable estimate failed, whatever else it reports."""
-        return self._sample(column, "estimate", *roles).where(*self.kept)
+        return self._sample(column, "estimate", *roles).where(*self.chosen)
 
     def own(self, role: str) -> Sample:
         """A column that stands on its own, whether or not there is an estimate."""
-        return self._sample(self.columns[role], role).where(*self.kept)
+        return self._sample(self.columns[role], role).where(*self.chosen)
 
     @cached_property
     def estimate(self) -> Sample:
@@ -71,6 +78,11 @@ class Inputs:
     @cached_property
     def true(self) -> Sample:
         return self._sample(self.columns["true"], "true")
+
+    @cached_property
+    def true_mcse(self) -> pl.Expr | None:
+        """For the group, the MCSE of a truth that was itself simulated."""
+        return self._sample(self.columns["true_mcse"]).max() if "true_mcse" in self.columns else None
 
     @cached_property
     def scale(self) -> Sample:
@@ -114,6 +126,15 @@ class Inputs:
         return self.estimate - self.true
 
     @cached_property
+    def scattered(self) -> Sample:
+        """What the empirical SE is the SD of: the estimates, or their errors if the truth is drawn each time."""
+        return self.error if self.random_truth else self.estimate
+
+    @cached_property
+    def ref_scattered(self) -> Sample:
+        return self.ref - self.true if self.random_truth else self.ref
+
+    @cached_property
     def se(self) -> Sample:
         return self._output(self.columns["se"], "se") if "se" in self.columns else self.variance.map(pl.Expr.sqrt)
 
@@ -135,7 +156,7 @@ class Inputs:
         if self.has_limits:
             return self.interval().lower
         present = pl.any_horizontal(flag for role, flag in self.flags.items() if is_own(role))
-        return Sample(self.stage, present, {}).where(self.stage.keep(present), *self.kept)
+        return Sample(self.stage, present, {}).where(self.stage.keep(present), *self.chosen)
 
     @property
     def has_limits(self) -> bool:

@@ -35,17 +35,22 @@ def miss_above(x: Inputs) -> Statistic:
     unit="rate",
     target="level",
     needs_fixed_truth=True,
+    borrows=False,
 )
 def be_coverage(x: Inputs) -> Statistic:
     """The standard MCSE takes the mean estimate as known, which is wrong when intervals miss mostly on one side."""
     interval = x.interval()
-    t = x.estimate.alongside(interval.width())
-    statistic = rate_of(interval.covers(t.mean()))
+    t = x.scattered.alongside(interval.width())
+
+    def covering(centre: pl.Expr) -> Statistic:
+        return rate_of(interval.covers(x.true + centre if x.random_truth else centre))
+
+    statistic = covering(t.mean())
 
     def allowing_for_the_mean() -> Smooth:
         # Coverage is a step function of the mean: its slope takes a finite difference, and has no jackknife.
         step = x.stage.keep(t.sd() * t.count() ** -0.2)
-        above, below = (rate_of(interval.covers(x.stage.keep(t.mean() + side * step))).raw for side in (1, -1))
+        above, below = (covering(x.stage.keep(t.mean() + side * step)).raw for side in (1, -1))
         slope = pl.when(step > 0).then((above - below) / (2 * step)).otherwise(0.0)
         return smooth.share(statistic.rows) + smooth.mean(t) * slope
 

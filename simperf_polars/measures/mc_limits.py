@@ -20,13 +20,20 @@ _FEWEST_DF = 6  # that a long tail alone can leave: with less, one wild row woul
 
 def mc_limits(facts: Facts, statistic: Statistic, mcse: pl.Expr, formula: str, mc_level: float) -> Pair:
     value, alpha = statistic.value(), 1 - mc_level
+    rows = statistic.rows
+    if rows.stage.has_clusters:
+        t = critical_value(rows.stage, alpha, (rows.independent() - 1).clip(1))
+        if facts.unit == "rate":  # Korn and Graubard's effective count: that of independent rows with this MCSE
+            effective = pl.when(mcse > 0).then(value * (1 - value) / mcse**2).when(mcse == 0).then(rows.independent())
+            return _wilson(value, effective.clip(upper_bound=rows.count()), t)
+        if formula == "standard" or statistic.smooth is None or statistic.quantile is not None:
+            return value - t * mcse, value + t * mcse
     if formula in ("standard", "simhelpers") or statistic.smooth is None:
         margin = normal_critical(alpha) * mcse
         lower, upper = value - margin, value + margin
         return (lower.clip(0, 1), upper.clip(0, 1)) if facts.unit == "rate" else (lower, upper)
-    rows = statistic.rows
     if facts.unit == "rate":
-        return _wilson(value, rows.count(), alpha)
+        return _wilson(value, rows.count(), normal_critical(alpha))
     if statistic.quantile is not None:
         return _between_order_statistics(rows, statistic.quantile, alpha)
     value, mcse, function = rows.stage.keep(value), rows.stage.keep(mcse), statistic.smooth()
@@ -36,13 +43,13 @@ def mc_limits(facts: Facts, statistic: Statistic, mcse: pl.Expr, formula: str, m
             unseen = -math.log(alpha / 2) * statistic.rare_term() / rows.count()
             above = pl.when(above < unseen).then(unseen).otherwise(above)
         return value + below, value + above
-    margin = critical_value(rows.stage, alpha, (rows.count() - 1).clip(1)) * mcse
+    margin = critical_value(rows.stage, alpha, (rows.independent() - 1).clip(1)) * mcse
     return value - margin, value + margin
 
 
-def _wilson(rate: pl.Expr, count: pl.Expr, alpha: float) -> Pair:
+def _wilson(rate: pl.Expr, count: pl.Expr, critical: pl.Expr | float) -> Pair:
     """The score limits, in a form that gives exactly 0 for a rate of 0, and 1 for a rate of 1."""
-    pull = normal_critical(alpha) ** 2 / (2 * count)
+    pull = critical**2 / (2 * count)
     reach = pull + (2 * pull * rate * (1 - rate) + pull**2).sqrt()
     return rate**2 / (rate + reach), 1 - (1 - rate) ** 2 / (1 - rate + reach)
 
@@ -58,6 +65,11 @@ def _between_order_statistics(x: Sample, p: float, alpha: float) -> Pair:
         return pl.when(position(x.count()).is_between(0, 1)).then(x.quantile(position))
 
     return limit(-normal_critical(alpha)), limit(normal_critical(alpha))
+
+
+def long_tail_share(relative: pl.Expr, tail: float = 1.0) -> pl.Expr:
+    """What a magnitude with this relative MCSE adds to one over its degrees of freedom."""
+    return (3 * tail * relative**2).clip(0, 1 / _FEWEST_DF)
 
 
 def _skewed_margins(statistic: Statistic, function: Smooth, mcse: pl.Expr, alpha: float) -> Pair:
@@ -77,8 +89,8 @@ def _skewed_margins(statistic: Statistic, function: Smooth, mcse: pl.Expr, alpha
     shares = {m: keep((function.slopes[m] * error / total).fill_nan(0)) for m, error in errors.items()}
     relative = {m: keep((error / m.value()).fill_nan(0)) for m, error in errors.items() if m.is_magnitude}
 
-    count = pl.min_horizontal(moment.sample.count() for moment in errors)
-    tails = pl.sum_horizontal(shares[m] ** 2 * (3 * m.tail * r**2).clip(0, 1 / _FEWEST_DF) for m, r in relative.items())
+    count = pl.min_horizontal(moment.sample.independent() for moment in errors)
+    tails = pl.sum_horizontal(shares[m] ** 2 * long_tail_share(r, m.tail) for m, r in relative.items())
     t = critical_value(stage, alpha, 1 / (1 / (count - 1).clip(1) + tails))
     # Kept below t, so that limits at a low level still lie on both sides of the value.
     lift = keep(pl.sum_horizontal(shares[m] ** 3 * m.tail * r for m, r in relative.items()).clip(-t / 2, t / 2))

@@ -53,6 +53,7 @@ class Measure(Facts):
     set: Literal["core", "standard", "all"] = "all"  # the smallest named set that holds it
     columns: Mapping[str, str | pl.Expr] = field(default_factory=dict)  # by role, any that it needs beside the study's
     compared: Literal["always", "with its set", "on request", "never"] = "on request"  # "all" is a request
+    borrows: bool = True  # whether a control variate may adjust it, if it is a smooth function of its own rows
     # The least difference that matters, given the reference's inputs and statistic. By default the shape decides.
     threshold: Callable[[Inputs, Statistic], pl.Expr] = lambda x, statistic: statistic.threshold()
 

@@ -26,7 +26,7 @@ def rel_precision(x: Inputs) -> Statistic:
 
     The standard MCSE assumes jointly normal estimates, and fits that fail at random.
     """
-    t, ref = x.estimate, x.ref
+    t, ref = x.scattered, x.ref_scattered
     ratio = smooth.var(ref) / smooth.var(t)
 
     def standard() -> pl.Expr:
@@ -56,4 +56,6 @@ def _against_reference(x: Inputs, statistic: Statistic) -> Statistic:
         return lambda: pl.when(x.is_reference()).then(0.0).otherwise(statistic.mcse(formula) if x.paired else None)
 
     standard, robust, jackknife, simhelpers = map(recipe, FORMULAS)
-    return replace(statistic, standard=standard, robust=robust, jackknife=jackknife, simhelpers=simhelpers)
+    return replace(
+        statistic, standard=standard, robust=robust, jackknife=jackknife, simhelpers=simhelpers, clustered=robust
+    )

@@ -101,6 +101,12 @@ class Sample:
     def count(self) -> pl.Expr:
         return self.stage.aggregate(Aggregate(aggregate.COUNT, (), self.conditions)).cast(pl.Float64)
 
+    def independent(self) -> pl.Expr:
+        """How many independent units there are: the usable rows, or the clusters that have any."""
+        if not self.stage.has_clusters:
+            return self.count()
+        return self.stage.aggregate(Aggregate(aggregate.CLUSTERS, (pl.lit(True),), self.conditions))
+
     def hits(self) -> pl.Expr:
         """In how many usable rows this event happened."""
         return self.reduce(aggregate.HITS).cast(pl.Float64)

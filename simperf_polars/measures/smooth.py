@@ -9,16 +9,31 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, reduce, wraps
 from itertools import combinations
+from typing import Any, TypeVar, cast
 
 import polars as pl
 
-from simperf_polars.measures.aggregate import VARIANCE
+from simperf_polars.measures.aggregate import SQUARED_SUMS, VARIANCE
 from simperf_polars.measures.moment import CANCELLED, Moment
 from simperf_polars.measures.sample import Sample
 
+FEWEST_CLUSTERS = 3
 Move = Callable[[Moment], pl.Expr]  # how far each moment moves
+Operation = TypeVar("Operation", bound=Callable[..., "Smooth"])
+
+
+def _repeatable(operation: Operation) -> Operation:
+    """Lets the result do the same operation again, on its operands `at` other values of their moments."""
+
+    @wraps(operation)
+    def recorded(*operands: Any) -> Smooth:
+        result = operation(*operands)
+        result.at = lambda values: operation(*(x.at(values) if isinstance(x, Smooth) else x for x in operands))
+        return result
+
+    return cast(Operation, recorded)
 
 
 class Smooth:
@@ -27,12 +42,15 @@ class Smooth:
     Carrying the shift, not the moved value, avoids subtracting two nearly equal numbers.
     """
 
+    at: Callable[[Mapping[Moment, pl.Expr]], Smooth]  # the same function, where its moments have other values
+
     def __init__(self, value: pl.Expr, slopes: Mapping[Moment, pl.Expr], shift: Callable[[Move], pl.Expr]) -> None:
         self._stage = stage = next(iter(slopes)).sample.stage
         self.value = stage.keep(value)
         self.slopes = {moment: stage.keep(slope) for moment, slope in slopes.items()}
         self.shift = cache(lambda move: stage.keep(shift(move)))
 
+    @_repeatable
     def __add__(self, other: Smooth | float) -> Smooth:
         if not isinstance(other, Smooth):
             return Smooth(self.value + other, self.slopes, self.shift)
@@ -51,6 +69,7 @@ class Smooth:
     def __rsub__(self, other: float) -> Smooth:
         return -self + other
 
+    @_repeatable
     def __mul__(self, other: Smooth | pl.Expr | float) -> Smooth:
         if not isinstance(other, Smooth):
             return Smooth(self.value * other, _chain((self, other)), lambda move: self.shift(move) * other)
@@ -62,6 +81,7 @@ class Smooth:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    @_repeatable
     def __truediv__(self, other: Smooth | float) -> Smooth:
         if not isinstance(other, Smooth):
             return self * (1 / other)
@@ -78,6 +98,7 @@ class Smooth:
     def __rtruediv__(self, other: float) -> Smooth:
         return (self * 0.0 + other) / self
 
+    @_repeatable
     def __pow__(self, power: Smooth | float) -> Smooth:
         if isinstance(power, Smooth):
             return (self.log() * power).exp()
@@ -93,10 +114,12 @@ class Smooth:
     def __rpow__(self, base: float) -> Smooth:
         return (self * math.log(base)).exp()
 
+    @_repeatable
     def squared(self) -> Smooth:
         slope = 2 * self.value
         return Smooth(self.value**2, _chain((self, slope)), lambda move: self.shift(move) * (slope + self.shift(move)))
 
+    @_repeatable
     def sqrt(self) -> Smooth:
         """A root of 0 comes from rows that are all alike, so it has no Monte Carlo error."""
         root = self._stage.keep(self.value.sqrt())
@@ -107,11 +130,13 @@ class Smooth:
 
         return Smooth(root, _chain((self, 1 / (root + guarded))), shift)
 
+    @_repeatable
     def log(self) -> Smooth:
         return Smooth(
             self.value.log(), _chain((self, 1 / self.value)), lambda move: (self.shift(move) / self.value).log1p()
         )
 
+    @_repeatable
     def exp(self) -> Smooth:
         value = self._stage.keep(self.value.exp())
 
@@ -132,6 +157,12 @@ class Smooth:
         influence = reduce(operator.add, (moment.influence() * slope for moment, slope in self.slopes.items()))
         return (influence.reduce(VARIANCE) / influence.count()).sqrt()
 
+    def clustered_mcse(self, clusters: pl.Expr) -> pl.Expr:
+        """The sandwich estimate, in which each cluster's influence values are added up before they are squared."""
+        errors = self._stage.keep(_total(moment.error_in_row(slope) for moment, slope in self.slopes.items()))
+        squares = Sample(self._stage, errors, {}).reduce(SQUARED_SUMS)
+        return pl.when(clusters >= FEWEST_CLUSTERS).then(squares * clusters / (clusters - 1)).sqrt()
+
     def jackknife_mcse(self, centre: pl.Expr | None = None) -> pl.Expr:
         shift = self.shift(Moment.left_out)
         if centre is not None:
@@ -151,6 +182,7 @@ class _Bare(Smooth):
     def __init__(self, moment: Moment) -> None:
         super().__init__(moment.value(), {moment: pl.lit(1.0)}, lambda move: move(moment))
         self._moment = moment
+        self.at = lambda values: Smooth(values[moment], self.slopes, self.shift)
 
     def sqrt(self) -> Smooth:
         return super().sqrt() if self._moment.is_magnitude else magnitude(self._moment.sample).sqrt()

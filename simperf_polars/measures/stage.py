@@ -16,6 +16,7 @@ class Stage:
     """
 
     revisits_rows = False  # whether a second pass is cheap, so that a formula need not go out of its way to avoid one
+    has_clusters = False  # whether the rows come in clusters, and only those are independent
 
     def __init__(self) -> None:
         self._flags: dict[frozenset[object], pl.Expr] = {}

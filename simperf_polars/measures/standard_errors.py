@@ -39,8 +39,8 @@ def modse(x: Inputs) -> Statistic:
 )
 def rel_error(x: Inputs) -> Statistic:
     """The standard MCSE assumes normal estimates that are independent of their SEs."""
-    v = x.variance
-    model_se, empirical_se = smooth.mean(v).sqrt(), smooth.sd(x.estimate.alongside(v))
+    v = x.variance.alongside(x.scattered)
+    model_se, empirical_se = smooth.mean(v).sqrt(), smooth.sd(x.scattered.alongside(v))
 
     def standard() -> pl.Expr:
         return 100 * (model_se.delta_mcse() ** 2 + v.mean() / (2 * (v.count() - 1))).sqrt() / empirical_se.value
@@ -50,7 +50,7 @@ def rel_error(x: Inputs) -> Statistic:
 
 @measure("Estimated ÷ empirical variance", "estimate", "se", target=1, unitless=True, needs_fixed_truth=True)
 def var_ratio(x: Inputs) -> Statistic:
-    return _jackknifed_by_simhelpers(x, smooth.magnitude(x.variance) / _empirical_variance(x))
+    return _jackknifed_by_simhelpers(x, smooth.magnitude(x.variance.alongside(x.scattered)) / _empirical_variance(x))
 
 
 @measure("Relative MSE of the variance", "estimate", "se", better="lower", unitless=True, needs_fixed_truth=True)
@@ -64,13 +64,13 @@ def var_rel_rmse(x: Inputs) -> Statistic:
 
 
 def _empirical_variance(x: Inputs) -> Smooth:
-    return smooth.var(x.estimate.alongside(x.variance))
+    return smooth.var(x.scattered.alongside(x.variance))
 
 
 def _relative_mse(x: Inputs) -> Smooth:
-    v, target = x.variance, _empirical_variance(x)
+    v, target = x.variance.alongside(x.scattered), _empirical_variance(x)
     return ((smooth.mean(v) - target).squared() + smooth.var(v)) / target.squared()
 
 
 def _jackknifed_by_simhelpers(x: Inputs, value: Smooth) -> Statistic:
-    return function_of_moments(x.variance, value, simhelpers=value.jackknife_mcse)
+    return function_of_moments(x.variance.alongside(x.scattered), value, simhelpers=value.jackknife_mcse)

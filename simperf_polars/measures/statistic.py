@@ -28,12 +28,14 @@ class Statistic:
     robust: Recipe | None = None
     jackknife: Recipe | None = None
     simhelpers: Recipe | None = None
+    clustered: Recipe | None = None  # for rows in clusters, whatever the formula; by default it comes from `smooth`
     smooth: Callable[[], Smooth] | None = None  # what a paired comparison differences, and what shapes the limits
     quantile: float | None = None  # which quantile of the rows it is, if it is one
     paired: Callable[["Statistic"], pl.Expr] | None = None  # a shorter way to the same paired MCSE
     grain: Recipe | None = None  # how far one row moves a value that goes in steps
     negligible: Recipe | None = None  # see `threshold`
     rare_term: Recipe | None = None  # for a mean, the likely size of a large term that no row may happen to have
+    outside_error: pl.Expr | None = None  # an MCSE that comes from outside these rows, such as the truth's own
     may_be_infinite: bool = False
     log_limits: bool = False  # for a positive function that falls and rises again as its moments move
 
@@ -44,14 +46,27 @@ class Statistic:
 
     def mcse(self, formula: str) -> pl.Expr:
         check_formula(formula)
-        mcse = self.rows.stage.keep((getattr(self, formula) or self.standard)())
+        if self.rows.stage.has_clusters:
+            mcse = (self.clustered or self._from_clusters)()
+        else:
+            mcse = (getattr(self, formula) or self.standard)()
+        mcse = self.rows.stage.keep(mcse if self.outside_error is None else (mcse**2 + self.outside_error**2).sqrt())
         return pl.when(self.rows.stage.keep(self.raw).is_finite() & mcse.is_finite()).then(mcse)
+
+    def _from_clusters(self, other: "Statistic | None" = None) -> pl.Expr:
+        """The MCSE of this statistic, or of its difference from another. Order statistics have none."""
+        if self.smooth is None or self.quantile is not None:
+            return pl.lit(None, pl.Float64)
+        function = self.smooth() if other is None or other.smooth is None else self.smooth() - other.smooth()
+        return function.clustered_mcse(self.rows.independent())
 
     def nsim(self) -> pl.Expr:
         return self.rows.count().cast(pl.Int64)
 
     def paired_mcse(self, other: "Statistic") -> pl.Expr:
         """The MCSE of the difference from the same statistic of other values in the same rows."""
+        if self.rows.stage.has_clusters:
+            return self._from_clusters(other)
         if self.paired is not None:
             return self.paired(other)
         assert self.smooth is not None and other.smooth is not None
@@ -82,7 +97,7 @@ def function_of_moments(
         value.delta_mcse,
         value.jackknife_mcse,
         simhelpers,
-        lambda: value,
+        smooth=lambda: value,
     )
 
 

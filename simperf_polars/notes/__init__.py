@@ -11,11 +11,12 @@ Calling it makes the note, whose code is the function's name. Codes are public a
 
 from __future__ import annotations
 
+import pkgutil
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import wraps
+from functools import cache, wraps
 from importlib import import_module
 from itertools import compress
 from types import FrameType
@@ -25,17 +26,6 @@ from simperf_polars.errors import SimperfWarning
 
 P = ParamSpec("P")
 
-_SUBJECTS = (
-    "files",
-    "study",
-    "rows",
-    "analyses",
-    "findings",
-    "output",
-    "runs",
-    "store",
-    "expressions",
-)  # a module for each
 _WORDING: dict[str, Callable[..., str]] = {}
 _QUIET: set[str] = set()
 
@@ -96,6 +86,13 @@ class Note:
         groups = self.groups.among(shown)
         return None if groups is None else replace(self, groups=groups)
 
+    def where(self, key: str, level: str) -> Note:
+        """This note, as one on the groups that also have this level of a further key."""
+        if self.groups is None:
+            return self
+        keys = {**self.groups.keys, key: [level] * max(len(self.groups), 1)}
+        return replace(self, groups=replace(self.groups, keys=keys))
+
     def as_data(self) -> dict[str, Any]:
         """For JSON. The message is there for other programs, and for a release that does not know the code."""
         return {**asdict(self), "message": str(self)}
@@ -137,9 +134,11 @@ def stored(*, message: str) -> str:
     return message
 
 
+@cache
 def _wording() -> dict[str, Callable[..., str]]:
-    for subject in _SUBJECTS:
-        import_module(f"{__name__}.{subject}")
+    """Each module of this package words the notes on one subject."""
+    for subject in pkgutil.iter_modules(__path__):
+        import_module(f"{__name__}.{subject.name}")
     return _WORDING
 
 

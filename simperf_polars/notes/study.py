@@ -24,15 +24,6 @@ def no_truth(*, groups: Groups) -> str:
 
 
 @note
-def uncertain_truth(*, groups: Groups) -> str:
-    return (
-        f"The truth's own MCSE is over a tenth of the EmpSE in {counted(len(groups), 'group')}"
-        f"{f', first where {groups.first}' if groups.keys else ''}. Only the MCSE of bias allows for it, so those of "
-        "coverage, MSE and the others are too small. Compute the truth more precisely."
-    )
-
-
-@note
 def no_convergence_flag(*, groups: Groups) -> str:
     whose = f" where {groups.first}" if groups.keys else ""
     more = f", and for {counted(len(groups) - 1, 'other method')}" if len(groups) > 1 else ""

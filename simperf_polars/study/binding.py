@@ -31,6 +31,7 @@ def bind(table: Table, spec: Spec, own: Mapping[str, Any]) -> Study:
         "by": _scenario_keys(spec, by, table.frame.collect_schema()),
         "method": spec.method,
         "rep": spec.rep,
+        "cluster": spec.cluster,
         "within": as_names("within", policy.dropbig.within if policy.dropbig else None),
     }
     listed = {role: given for role, given in all_roles.items() if _is_by_keys(role, all_roles)}
@@ -81,7 +82,7 @@ def bind(table: Table, spec: Spec, own: Mapping[str, Any]) -> Study:
             truths, notes = Truths.of(study, values)
             data[role] = truths.lookup("true", study.selection)
             if "true_mcse" in values:
-                study = replace(study, true_mcse=truths.lookup("true_mcse", {key: pl.col(key) for key in study.keys}))
+                data["true_mcse"] = truths.lookup("true_mcse", study.selection).fill_null(0.0)
         else:
             data[role], notes = by_estimand(study, role, values)
         study = replace(study, notes=[*study.notes, *notes])
@@ -179,7 +180,7 @@ def _order(study: Study) -> dict[str, list[Any]]:
     return order
 
 
-def _absences(table: Table, used: Sequence[Any]) -> list[str]:
+def _absences(table: Table, used: Sequence[Any]) -> list[Note]:
     columns = dict.fromkeys(c for name in used if isinstance(name, str) for c in matches(name, table.absent))
     return [table.absence_of(column) for column in columns]
 
@@ -242,7 +243,8 @@ def _check_roles(study: Study) -> None:
         argument("ref"): (study.ref is not None, ["method"]),
         f"{argument('se')} or {argument('var')}": (bool({"se", "var"} & roles), ["estimate"]),
         argument("df"): ("df" in roles, ["interval"]),
-        argument("missing", "rep"): (policy.missing == "rep", ["rep"]),
+        argument("missing", "rep"): ("rep" in study.spec.policies, ["rep"]),
+        argument("random_truth"): (study.spec.random_truth, ["true"]),
         argument("fallback"): (policy.fallback is not None, ["method", "rep"]),
         argument("dropbig"): (policy.dropbig is not None, ["estimate"]),
         argument("winsorize"): (policy.winsorize is not None, ["estimate"]),
@@ -250,7 +252,7 @@ def _check_roles(study: Study) -> None:
     for option, (given, needed) in needs.items():
         if given:
             check_needs(option, needed, roles)
-    fixed = [key for key in study.setting_keys if key == "level" or "p_value" not in roles]
+    fixed = [key for key in study.setting_keys if key == "level" or (key == "alpha" and "p_value" not in roles)]
     if fixed and {"lower", "upper"} & roles:
         raise SimperfError(
             f"{listing(fixed)} cannot be a list when the limits are given, since those have one level. "

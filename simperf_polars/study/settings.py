@@ -50,6 +50,7 @@ class Settings:
     measures: dict[str, dict[str, Any]] = field(default_factory=dict)  # the facts of those outside the catalogue
     shown: list[str] = field(default_factory=list)  # the measures in the order asked for; empty means the frame's
     adjust: list[str] = field(default_factory=list)  # for families of tests, the adjustments
+    control: str | None = None  # the method that the figures with a `gain` borrow precision from
     arguments: dict[str, Any] = field(default_factory=dict)  # each other argument of the study that was given
 
     def __post_init__(self) -> None:
@@ -70,7 +71,7 @@ class Settings:
             alpha=spec.alpha if "alpha" in setting_keys else study.alpha,
             roles={role: given for role, given in study.given.items() if not is_own(role)},
             policy={
-                "missing": policy.missing,
+                "missing": spec.missing if "missing" in setting_keys else policy.missing,
                 "fallback": None
                 if policy.fallback is None
                 else study.method_name(study.find_method("fallback", policy.fallback, groups)),
@@ -90,6 +91,9 @@ class Settings:
             labels=dict(spec.labels),
             measures={measure.name: measure.facts() for measure in measures if measure.name not in CATALOGUE},
             sizes=_sizes(study, groups, public) if "size" in groups else None,
+            control=None
+            if study.control is None
+            else study.method_name(study.find_method("control", study.control, groups)),
             arguments=_other_arguments(spec),
             **choices,
         )

@@ -94,7 +94,12 @@ class Source:
 
     def _open(self, *, every_row: bool = False) -> None:
         spec = self._spec
-        keys = [*as_names("estimand", spec.estimand), *(key for key in spec.by if isinstance(key, str)), *spec.method]
+        keys = [
+            *as_names("estimand", spec.estimand),
+            *(key for key in spec.by if isinstance(key, str)),
+            *spec.method,
+            *spec.cluster,
+        ]
         options = ReadOptions.of(self._reading, keys, {**spec.roles, **self._own, "rep": spec.rep})
         condition = None if spec.filter is None else as_condition(spec.filter)
         self._table = open_table(self._given, replace(options, filter=condition, every_row=every_row), self._told)

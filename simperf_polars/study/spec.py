@@ -158,8 +158,19 @@ def _probabilities(name: str, given: Any) -> float | list[float]:
 
 
 def _missing(name: str, given: Any) -> Any:
-    check_choice("missing policy", given, get_args(Missing))
-    return given
+    """A policy, or a list of different ones."""
+    is_list = isinstance(given, list | tuple)
+    if is_list and not given:
+        raise SimperfError(f"{argument(name)} is empty: give at least one policy.")
+    for policy in given if is_list else [given]:
+        check_choice("missing policy", policy, get_args(Missing))
+    return list(dict.fromkeys(given)) if is_list else given
+
+
+def _switch(name: str, given: Any) -> bool:
+    if given not in (True, False):
+        raise SimperfError(f"{name} must be true or false, not {given!r}.")
+    return bool(given)
 
 
 def _dropbig(name: str, given: Any) -> DropBig | None:
@@ -229,6 +240,8 @@ class Spec:
         Argument("The reference method; the first in sort order by default.", "LABEL", "method", aliases="reference"),
     ] = None
 
+    cluster: Annotated[Names, _keys("Rows that agree in this are not independent.", "clusters nested_in")] = ()
+    random_truth: Annotated[bool, Argument("The truth is drawn in each replication.", "", "switch", _switch)] = False
     filter: Annotated[
         pl.Expr | str | None,
         Argument("The rows that are the study, in SQL: 'night > 3'.", "SQL", "text", _filter, "subset where"),
@@ -247,7 +260,9 @@ class Spec:
         "two-sided"
     )
 
-    missing: Annotated[Missing, Argument("Which rows count.", "measure|row|rep", "text", _missing)] = "measure"
+    missing: Annotated[
+        Missing | list[Missing], Argument("Which rows count, or several ways.", "measure|row|rep", "values", _missing)
+    ] = "measure"
     fallback: Annotated[Any, Argument("The method whose row replaces a failed fit.", "LABEL", "method")] = None
     dropbig: Annotated[DropBig | None, Argument("Leave out extreme rows.", "", "switch", _dropbig)] = None
     winsorize: Annotated[
@@ -280,8 +295,13 @@ class Spec:
         return {role: value for role, value in given.items() if value is not None}
 
     @property
+    def policies(self) -> list[Missing]:
+        return self.missing if isinstance(self.missing, list) else [self.missing]
+
+    @property
     def policy(self) -> Policy:
-        return Policy(self.missing, self.fallback, self.dropbig, self.winsorize)
+        """With the first way of counting rows, if there are several."""
+        return Policy(self.policies[0], self.fallback, self.dropbig, self.winsorize)
 
 
 ARGUMENTS: dict[str, Argument] = {name: get_args(hint)[1] for name, hint in Spec.__annotations__.items()}
@@ -311,12 +331,14 @@ class Roles(ReadArguments, total=False):
     rep: Keys
     estimand: str | None
     ref: Any
+    cluster: Keys
+    random_truth: bool
     filter: pl.Expr | str | None
     cache: str | os.PathLike[str] | None
     level: float | Sequence[float]
     alpha: float | Sequence[float]
     alternative: Alternative
-    missing: Missing
+    missing: Missing | Sequence[Missing]
     fallback: Any
     dropbig: DropBig | None
     winsorize: float | None

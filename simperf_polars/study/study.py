@@ -17,7 +17,7 @@ from simperf_polars.notes import Groups
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.files import Files
 from simperf_polars.study.order import as_text, in_order, label, labels, position_of, ranks
-from simperf_polars.study.spec import FIRST_LEVEL, Policy, Spec, as_list
+from simperf_polars.study.spec import FIRST_LEVEL, Missing, Policy, Spec, as_list
 
 
 def is_fit_output(role: str) -> bool:
@@ -49,7 +49,7 @@ class Study:
     run_keys: StudyKeys | None = None  # what tells the rows apart, where the source knows
     in_memory: bool | None = None  # None for the user's own query
     notes: Sequence[Any] = ()  # what the user was told as the table was read and bound
-    true_mcse: pl.Expr | None = None  # of the keys, where the truth was itself simulated
+    control: Any = None  # the cheap method that the others borrow precision from
     methods: pl.DataFrame | None = None  # every method, where `rows` is only a slice of the study
     # Set by `bind` alone. `replace` leaves it out, so that a study with other rows is never taken for these files.
     files: Files | None = field(default=None, init=False)
@@ -70,6 +70,10 @@ class Study:
         return self._named("rep")
 
     @property
+    def cluster(self) -> list[str]:
+        return self._named("cluster")
+
+    @property
     def within(self) -> list[str]:
         """The keys within which outliers are judged."""
         return self.keys if not self.policy.dropbig or self.policy.dropbig.within is None else self._named("within")
@@ -80,8 +84,8 @@ class Study:
 
     @property
     def setting_keys(self) -> list[str]:
-        """A list of levels, or of alphas, is a key of each table of figures."""
-        return [name for name in ("level", "alpha") if isinstance(getattr(self.spec, name), list)]
+        """A list of levels, of alphas or of policies is a key of each table of figures."""
+        return [name for name in ("level", "alpha", "missing") if isinstance(getattr(self.spec, name), list)]
 
     @property
     def table_keys(self) -> list[str]:
@@ -120,7 +124,16 @@ class Study:
 
     def inputs(self, stage: Stage | None = None, prefix: str = "") -> Inputs:
         inputs = Inputs(self.columns(prefix), self.level, self.alpha, alternative=self.spec.alternative)
-        return replace(inputs, stage=stage or Stage(), paired=bool(self.rep))
+        return replace(inputs, stage=stage or Stage(), paired=bool(self.rep), random_truth=self.spec.random_truth)
+
+    def under(self, missing: Missing) -> Study:
+        """The study under one of its ways of counting rows."""
+        spec = replace(self.spec, missing=missing)
+        return replace(self, spec=spec, policy=spec.policy)
+
+    def check_one_policy(self, what: str) -> None:
+        if "missing" in self.setting_keys:
+            raise SimperfError(f"{what} takes one policy at a time: give {argument('missing')} one value, not a list.")
 
     def public(self, outputs: Collection[str]) -> dict[str, str]:
         """What to call each key in a table that has these other columns."""
