@@ -3,7 +3,7 @@
 import pickle
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 import polars as pl
@@ -21,7 +21,7 @@ from simperf_polars.measures.statistic import Formula, Statistic, function_of_mo
 from simperf_polars.measures.usable import Columns, as_columns, own_role
 from simperf_polars.measures.user_expressions import refusing_text, with_nan_undecided
 
-__all__ = ["formula", "mean", "quantile", "rate"]
+__all__ = ["formula", "given", "mean", "quantile", "rate"]
 
 Column = str | pl.Expr
 Better = Literal["higher", "lower"] | None
@@ -32,6 +32,8 @@ Moment = Callable[[Column], Smooth]
 class Custom(Measure):
     """A measure of your own. List it among `measures`, or use its two expressions in any Polars query."""
 
+    uses_the_fits: bool = False  # it rests on a built-in measure
+
     def value(self) -> pl.Expr:
         """The measure, as an expression with the measure's name."""
         return self._expression(Statistic.value).alias(self.name)
@@ -41,6 +43,12 @@ class Custom(Measure):
         return self._expression(lambda statistic: statistic.mcse(formula)).alias(f"{self.name}_mcse")
 
     def _expression(self, figure: Callable[[Statistic], pl.Expr]) -> pl.Expr:
+        if self.uses_the_fits:
+            raise SimperfError(
+                f"The measure {self.name!r} needs a study's roles, so list it among measures. In your own query, "
+                "choose the rows with pl.when(condition).then('est').perf."
+            )
+
         def build(stage: Stage, columns: Columns) -> pl.Expr:
             return figure(self.build(Inputs(columns, stage=stage)))
 
@@ -174,6 +182,38 @@ def formula(
     if not isinstance(trial, Smooth):
         raise SimperfError(f"The formula of {name!r} returned {type(trial).__name__}, not a measure. {advice}")
     return _measure(name, columns, build, label, better, target)
+
+
+def given(name: str, measure: str | Measure, condition: Column, *, label: str | None = None) -> Custom:
+    """Any measure, in the rows where a condition holds. The other rows are not failed fits.
+
+    Args:
+        name: What frames call the measure.
+        measure: The name of a built-in measure, or one of your own. Its target and direction carry over.
+        condition: A column or an expression that is true, or 1, in the rows to use.
+        label: What tables and plots call it.
+
+    Examples:
+        >>> chosen = sp.custom.given("bias_if_chosen", "bias", pl.col("est") > 1)
+        >>> sp.summarize({"est": [0.0, 2.0, 4.0]}, estimate="est", true=1, measures=[chosen]).frame["value"].item()
+        2.0
+    """
+    if not isinstance(measure, Measure):
+        check_choice("measure", measure, CATALOGUE)
+    inner = CATALOGUE[measure] if isinstance(measure, str) else measure
+    role = own_role("event", name)
+    named = _measure(
+        name, {role: condition}, lambda x: inner.build(replace(x, events=(*x.events, role))), label, None, None
+    )
+    inherited = {each.name: getattr(inner, each.name) for each in fields(Measure)}
+    own: dict[str, Any] = {
+        "name": name,
+        "label": named.label,
+        "build": named.build,
+        "columns": {**inner.columns, **named.columns},
+    }
+    uses_the_fits = not isinstance(inner, Custom) or inner.uses_the_fits
+    return Custom(**inherited | own | {"plotted": True}, uses_the_fits=uses_the_fits)
 
 
 def _measure(

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, Unpack
 
 import polars as pl
 
 from simperf_polars.analysis import summarize as summaries
+from simperf_polars.analysis.control import with_control
 from simperf_polars.engine.slices import guard_groups
 from simperf_polars.errors import require, warn
 from simperf_polars.io.options import ReadArguments, ReadOptions
@@ -80,7 +81,8 @@ class Results:
         alpha: The size of the tests. A list adds the key `alpha`.
         null: The value that `power` tests, or a dict with one for each estimand.
         missing: Which rows count. "measure" lets each measure use what it can, "row" takes only rows whose inputs
-            are all usable, and "rep" only replications in which every method has such a row.
+            are all usable, and "rep" only replications in which every method has such a row. A list adds the key
+            `missing`.
         fallback: A method whose row replaces a failed fit.
         dropbig: A `DropBig`, to leave out extreme rows.
         winsorize: Clips the estimates at this many interquartile ranges beyond the quartiles.
@@ -91,6 +93,8 @@ class Results:
         labels: What tables and plots call a key, a measure or a level: `{"n": "Size", "model:Exp": "Exponential"}`.
         filter: An expression, or SQL, for the rows that are the study. The others are not failed fits.
         cache: A folder that keeps each file's moments, so that only new or changed files are read again.
+        cluster: The columns that rows share when they are not independent, as in nested replications.
+        random_truth: Whether the truth is drawn in each replication. The estimates' spread is then taken about it.
         **read_options: The options of `sp.read`.
     """
 
@@ -113,7 +117,7 @@ class Results:
         level: float | Sequence[float] = 0.95,
         alpha: float | Sequence[float] = 0.05,
         null: Role = Spec.null,
-        missing: Missing = "measure",
+        missing: Missing | Sequence[Missing] = "measure",
         fallback: Any = None,
         dropbig: DropBig | None = None,
         winsorize: float | None = None,
@@ -124,6 +128,8 @@ class Results:
         labels: Labels | None = None,
         filter: pl.Expr | str | None = None,
         cache: PathLike | None = None,
+        cluster: Keys = None,
+        random_truth: bool = False,
         **read_options: Unpack[ReadArguments],
     ) -> None:
         given = locals()
@@ -142,6 +148,8 @@ class Results:
         mcse: Formula = "standard",
         mc_level: float = 0.95,
         executor: Executor | None = None,
+        *,
+        control: Any = None,
     ) -> Summary:
         """Each measure in each group, with its MCSE and its Monte Carlo limits.
 
@@ -151,16 +159,53 @@ class Results:
             mcse: The MCSE formula: "standard", "robust", "jackknife" or "simhelpers".
             mc_level: The level of the Monte Carlo limits.
             executor: A Dask client or a `concurrent.futures` executor, to share out the scenarios.
+            control: A cheap method with more replications, from which the others borrow precision. The frame then
+                has a column `gain`: how many times the fits would have given the same MCSE.
         """
         asked = listed(measures)
 
         def work(study: Study) -> tuple[pl.DataFrame, Settings]:
+            study = with_control(study, control)
             return summaries.table(study, summaries.Request.of(study, asked, mcse, mc_level), executor)
 
         frame, settings = self._answer(work, asked, here=executor is None)
         if problem := unused(frame, settings):
             warn(problem)
         return Summary(frame, settings, self._source.paths)
+
+    def plan_control(self, control: Any, measures: Measures = "standard") -> pl.DataFrame:
+        """What each method could gain from a cheap control: the keys, measure, correlation, ratio and gain.
+
+        If the rows have `seconds`, as they do after `sp.simulate(timing=True)`, `ratio` is the best number of cheap
+        fits for each costly one, and `gain` is the precision that it gives in equal time. If not, `ratio` is the
+        present one, and the cheap fits count as free.
+        """
+        from simperf_polars.custom import mean
+
+        asked = listed(measures)
+        seconds = mean("seconds", "seconds") if "seconds" in self._source.study.original.collect_schema() else None
+
+        def work(study: Study) -> tuple[pl.DataFrame, Settings]:
+            return summaries.plan_of_control(with_control(study, control), asked, seconds)
+
+        return self._answer(work, [*asked, *filter(None, [seconds])])[0]
+
+    def joint(
+        self, weights: Literal["trapezoid"] | None = None, *, mcse: Formula = "standard", mc_level: float = 0.95
+    ) -> Summary:
+        """Performance over a curve or a vector: `mean_bias`, `imse`, `max_error`, `mean_coverage`, `joint_coverage`.
+
+        The points are one method's estimands in one replication, so this needs `estimand`, `rep` and `true`. A
+        replication with an unusable point is left out of the measures that need it, and counted in a warning.
+
+        Args:
+            weights: None weighs the points equally. "trapezoid" integrates over estimands that are numbers.
+            mcse: As for `summarize`.
+            mc_level: The level of the Monte Carlo limits.
+        """
+        from simperf_polars.analysis.joint import table
+
+        return Summary(*self._answer(lambda study: table(study, weights, mcse, mc_level)), self._source.paths)
 
     def compare(self, measures: Measures | None = None, thresholds: Thresholds = None) -> pl.DataFrame:
         """Each method minus the reference, on the replications that both have, with a paired MCSE and a verdict.
@@ -442,6 +487,7 @@ def summarize(
     mcse: Formula = "standard",
     mc_level: float = 0.95,
     executor: Executor | None = None,
+    control: Any = None,
     **roles: Unpack[Roles],
 ) -> Summary:
     """The performance table of a study in one call: `Results(source, **roles).summarize(...)`.
@@ -452,6 +498,7 @@ def summarize(
         mcse: The MCSE formula: "standard", "robust", "jackknife" or "simhelpers".
         mc_level: The level of the Monte Carlo limits.
         executor: A Dask client or a `concurrent.futures` executor, to share out the scenarios.
+        control: A cheap method with more replications, from which the others borrow precision.
         **roles: The arguments of `Results`. The results are `estimate`, `se` or `var`, `lower`, `upper`, `df`,
             `p_value` and `converged`. The keys are `by`, `method`, `rep` and `estimand`. They are judged by `true`,
             `null`, `ref`, `level`, `alpha` and `alternative`. The policies are `missing`, `fallback`, `dropbig` and
@@ -463,4 +510,4 @@ def summarize(
         >>> summary.frame.shape
         (16, 10)
     """
-    return Results(source, **roles).summarize(measures, mcse, mc_level, executor)
+    return Results(source, **roles).summarize(measures, mcse, mc_level, executor, control=control)

@@ -53,7 +53,7 @@ def familywise(study: Study, adjust: Any) -> tuple[pl.DataFrame, Settings]:
     found = over_families(study, partial(_counts, study, rules), partial(_figures, rules))
     assert study.estimand is not None
     by_estimand, pooled = checked(study), without_keys(study, [study.estimand])
-    own = _left_out(pooled, found) + _notes_on_members(pooled, study.estimand, by_estimand.groups)
+    own = _left_out(pooled, found) + notes_on_members(pooled, study.estimand, by_estimand.groups)
 
     groups = pl.concat(
         found.select(
@@ -136,7 +136,7 @@ def _left_out(study: Study, groups: pl.DataFrame) -> list[Note]:
     return [say.incomplete_families(groups=study.concerned(groups, "lost"))] if groups.height else []
 
 
-def _notes_on_members(pooled: Study, estimand: str, groups: pl.DataFrame) -> list[Note]:
+def notes_on_members(pooled: Study, estimand: str, groups: pl.DataFrame) -> list[Note]:
     """`groups` has a row for each estimand of each scenario and method."""
     notes = []
     for key in pooled.by:
