@@ -55,7 +55,8 @@ def write_whole(path: Path, content: bytes) -> None:
     except OSError as error:
         raise SimperfError(f"Cannot write {path}: {error.strerror}.") from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # it has been renamed, or could not be made
+            draft.unlink()
 
 
 def draft_beside(path: Path) -> Path:

@@ -1,7 +1,11 @@
 """What a reader learns from a study folder, and from the frame that `sp.simulate` returns."""
 
+import errno
+import os
 import shutil
+from pathlib import Path
 
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -71,3 +75,89 @@ def test_a_part_of_another_study_is_left_out(tmp_path):
     shutil.copy(tmp_path / "other/part-000001.parquet", tmp_path / "study/part-000700.parquet")
     with pytest.warns(sp.SimperfWarning, match="'part-000700.parquet' from a study with another seed"):
         assert_frame_equal(sp.read(tmp_path / "study").collect(), rows, check_row_order=False, check_column_order=False)
+
+
+def copy_parts(folder, copy):
+    copy.mkdir(exist_ok=True)
+    for part in folder.glob("*.parquet"):
+        shutil.copy(part, copy)
+    return copy
+
+
+@pytest.mark.parametrize("pattern", ["", "*.parquet"])
+def test_parts_that_were_copied_without_the_manifest_are_still_a_study(pattern, tmp_path):
+    run({"m": fussy}, out=tmp_path / "runs")
+    with pytest.warns(sp.SimperfWarning, match="when every shard is done"):
+        run({"m": mean}, out=tmp_path / "runs", rerun="m", shard=(1, 2))
+    run({"m": mean}, out=tmp_path / "runs", rerun="m", shard=(2, 2))
+    copy = copy_parts(tmp_path / "runs", tmp_path / "copy")
+    rows = sp.read(copy / pattern)
+    assert_frame_equal(rows.collect(), run({"m": mean}), check_row_order=False)
+    assert Table.recall(rows).study_keys == StudyKeys(["n", "mu"], "method", "rep")
+    assert_frame_equal(run({"m": mean}, reps=50, out=copy), run({"m": mean}, reps=50))
+    with pytest.raises(sp.SimperfError, match="seed=1, not 2"):
+        run(seed=2, out=copy_parts(tmp_path / "runs", tmp_path / "second"))
+
+
+def test_copied_parts_of_two_studies_are_both_read(tmp_path):
+    for seed in (1, 2):
+        run(mean, seed=seed, out=tmp_path / str(seed), shard=(1, 1))
+        copy_parts(tmp_path / str(seed), tmp_path / "copy")
+    both = pl.concat([run(mean, seed=seed) for seed in (1, 2)])
+    assert_frame_equal(sp.read(tmp_path / "copy").collect(), both, check_row_order=False)
+
+
+@pytest.mark.parametrize("only_parts", [False, True])
+@pytest.mark.parametrize("design", [{"n": [5]}, {"n": [5, 6, 7]}])
+def test_a_half_copied_folder_says_that_it_is_incomplete(only_parts, design, tmp_path, simperf):
+    folder = tmp_path / "runs"
+    for shard in (1, 2, 3, 4):
+        before = set(folder.glob("part-*"))
+        run(mean, design, out=folder, shard=(shard, 4))
+    for part in set(folder.glob("part-*")) - before:
+        part.unlink()
+    if only_parts:
+        folder = copy_parts(folder, tmp_path / "copy")
+    scenarios = len(design["n"])
+    with pytest.warns(
+        sp.SimperfWarning, match=f"incomplete: it holds {30 * scenarios} fits and lacks {10 * scenarios}"
+    ):
+        sp.read(folder)
+    assert (
+        simperf("status", folder, "--format", "csv")[1].splitlines()[1] == f"mean,{30 * scenarios},0,{10 * scenarios}"
+    )
+
+
+def test_a_study_that_is_under_way_has_a_footnote_and_no_warning(tmp_path):
+    run(mean, out=tmp_path, shard=(1, 4))
+    summary = sp.summarize(tmp_path, estimate="est", by=["n", "mu"], measures="mean")
+    assert "holds 40 fits, and 120 are still to come" in " ".join(summary.render("text").split())
+
+
+def test_a_method_has_not_lost_what_it_was_not_asked_for(tmp_path, simperf):
+    reps = {"mean": 12, "other": 5}
+    for shard in (1, 2):
+        run({"mean": mean, "other": mean}, reps=reps, out=tmp_path / "runs", shard=(shard, 2))
+    for folder in (tmp_path / "runs", copy_parts(tmp_path / "runs", tmp_path / "copy")):
+        assert Table.recall(sp.read(folder)).study_keys.reps == reps
+        assert simperf("status", folder, "--format", "csv")[1].splitlines()[1:] == ["mean,48,0,0", "other,20,0,0"]
+
+
+@pytest.mark.parametrize("options", [{}, {"reps": 400, "until": pl.col("est").perf.mean_mcse() < 0.05}])
+def test_a_read_only_folder_gives_its_rows_and_refuses_more(options, tmp_path, monkeypatch):
+    def refusing(call, writes=lambda *_: True):
+        def guarded(path, *arguments, **more):
+            if str(tmp_path) in str(path) and writes(*arguments):
+                raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+            return call(path, *arguments, **more)
+
+        return guarded
+
+    run(mean, out=tmp_path, **options)
+    rows = run(mean, out=tmp_path, rerun="mean", **options)
+    for name in ("unlink", "utime", "open"):  # the tests may run as root, whom no permission stops
+        monkeypatch.setattr(os, name, refusing(getattr(os, name)))
+    monkeypatch.setattr(Path, "open", refusing(Path.open, lambda mode="r", *_: "r" not in mode))
+    assert_frame_equal(run(mean, out=tmp_path, **options), rows)
+    with pytest.raises(sp.SimperfError, match=r"Cannot write .* Read-only file system"):
+        run(mean, {"n": [7], "mu": [0]}, out=tmp_path, **options)

@@ -9,7 +9,16 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.files import DELTA_LOG, MANIFEST, File, blocks_of, is_part, is_url, within_limit
+from simperf_polars.io.files import (
+    DELTA_LOG,
+    MANIFEST,
+    File,
+    blocks_of,
+    is_part,
+    is_url,
+    study_parts_among,
+    within_limit,
+)
 from simperf_polars.io.folders import remote
 from simperf_polars.io.folders.keys import is_hidden
 from simperf_polars.io.formats import table_logs
@@ -171,7 +180,12 @@ def _with_studies(files: list[File]) -> list[File]:
     by_folder: dict[str, list[File]] = {}
     for file in (file for file in files if is_part(file.name) and not file.is_remote):
         by_folder.setdefault(file.location.removesuffix(file.name) + MANIFEST, []).append(file)
-    studies = {manifest: parts for manifest, parts in by_folder.items() if Path(manifest).exists()}
+    studies = {}
+    for manifest, parts in by_folder.items():
+        addresses = [part.address for part in parts]
+        known = set(addresses if Path(manifest).exists() else study_parts_among(addresses))
+        if known:
+            studies[manifest] = [part for part in parts if part.address in known]
     if not studies:
         return files
     whole = {file.location for file in files if file.name == MANIFEST}

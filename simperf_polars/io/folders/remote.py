@@ -10,7 +10,7 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.io import formats
-from simperf_polars.io.files import MANIFEST, File, check_whole, is_part
+from simperf_polars.io.files import MANIFEST, File, check_whole, is_part, study_parts_among
 from simperf_polars.io.folders.keys import is_hidden
 from simperf_polars.io.formats import table_logs
 from simperf_polars.io.options import ReadOptions
@@ -126,7 +126,12 @@ def _with_studies(files: list[File]) -> list[File]:
     for folder, members in by_folder.items():
         parts = tuple(file.address for file in members if is_part(file.name))
         manifest = _manifest(folder, members[0].storage) if parts else None
-        found += [File(folder + MANIFEST, held=manifest, parts=parts)] if manifest else members
+        if manifest:
+            found.append(File(folder + MANIFEST, held=manifest, parts=parts))
+            continue
+        known = study_parts_among(parts, members[0].storage)
+        found += [File(folder + MANIFEST, held=b"", parts=tuple(known))] if known else []
+        found += [file for file in members if file.address not in known]
     return found
 
 
