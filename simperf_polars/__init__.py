@@ -1,15 +1,14 @@
 """Performance measures for simulation studies, with their Monte Carlo standard errors, as Polars expressions.
 
-Importing this package registers `.perf` on Polars expressions and frames.
+Importing this package registers `.perf` on Polars expressions, series and frames.
 """
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from simperf_polars import frames as _frames  # noqa: F401 - registers frame.perf
 from simperf_polars._version import __version__
 from simperf_polars.errors import SimperfError, SimperfWarning
-from simperf_polars.namespace import perf
+from simperf_polars.frames import perf
 
 __all__ = [
     "DropBig",

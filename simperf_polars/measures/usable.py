@@ -1,10 +1,11 @@
 """Which values of each role a measure may use."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
+import polars.selectors as cs
 
 from simperf_polars.errors import SimperfError, is_number
 
@@ -75,6 +76,23 @@ def _as_column(role: str, data: Any) -> pl.Expr | float:
     if role in _RULES and not pl.select(_RULES[role][0](pl.lit(float(data)))).item():
         raise SimperfError(f"{role}={data!r} is {_RULES[role][1]}, which cannot be used.")
     return float(data)
+
+
+def with_single_precision_ties(data: Mapping[str, Any], alphas: Sequence[float]) -> dict[str, Any]:
+    """The data, where a Float32 that is the nearest one to what it is compared with becomes exactly that.
+
+    In single precision a p-value of 0.05 is 0.0500000007, which would not reject. A limit and the truth are alike.
+    """
+    hypotheses = list(as_columns(true=data.get("true"), null=data.get("null")).values())
+    tied = dict(data)
+    for role, points in (("p_value", alphas), ("lower", hypotheses), ("upper", hypotheses)):
+        if isinstance(column := data.get(role), pl.Expr):
+            value = moved = column.cast(pl.Float64)
+            for point in map(expression, reversed(points)):
+                moved = pl.when(value == point.cast(pl.Float32).cast(pl.Float64)).then(point).otherwise(moved)
+            # Polars settles this as it plans, so other types pay nothing.
+            tied[role] = pl.when(pl.dtype_of(column).matches(cs.by_dtype(pl.Float32))).then(moved).otherwise(value)
+    return tied
 
 
 def limits(columns: Columns) -> tuple[pl.Expr | float, pl.Expr | float]:

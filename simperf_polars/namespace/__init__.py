@@ -20,8 +20,3 @@ class Perf(Estimates, Accuracy, StandardErrors, Intervals, Rejections, Pairs, Ma
     A data argument (`true`, `se`, `var`, `lower`, `upper`, `df`, `ref`, `null`) is a column name, an expression
     or a number. K is the number of rows in which a measure's inputs are usable, and S the estimates' SD.
     """
-
-
-def perf(column: str | pl.Expr, *more: str) -> Perf:
-    """`pl.col(column).perf`, in a form that type checkers and editors can see."""
-    return Perf(pl.col(column, *more) if isinstance(column, str) else column)

@@ -9,14 +9,14 @@ import polars as pl
 from simperf_polars.errors import SimperfError, argument, check_choice, is_number, listing
 from simperf_polars.io.table import Table
 from simperf_polars.measures.measure import check_needs
-from simperf_polars.measures.usable import as_columns, is_own
+from simperf_polars.measures.usable import as_columns, is_own, with_single_precision_ties
 from simperf_polars.measures.user_expressions import check_numbers, pools_all_rows, with_nan_undecided
 from simperf_polars.notes import Note
 from simperf_polars.notes.study import no_convergence_flag, pooled_aggregate
 from simperf_polars.study.columns import as_names, find, literally, matches, numbers_in, role_name, without_clashes
 from simperf_polars.study.expressions import as_condition, check_condition, columns_in, factors, types_of
 from simperf_polars.study.files import Files
-from simperf_polars.study.spec import Spec
+from simperf_polars.study.spec import Spec, as_list
 from simperf_polars.study.study import Study, is_fit_output
 from simperf_polars.study.truths import Truths, by_estimand
 from simperf_polars.study.wide import Long, lengthen
@@ -86,6 +86,8 @@ def bind(table: Table, spec: Spec, own: Mapping[str, Any]) -> Study:
         else:
             data[role], notes = by_estimand(study, role, values)
         study = replace(study, notes=[*study.notes, *notes])
+    if pl.Float32 in schema.dtypes():
+        data = with_single_precision_ties(data, as_list(spec.alpha))
     study = _with_data(study, data)
     study = replace(study, notes=[*study.notes, *_pooled_aggregates(study, roles)])
     _check_roles(study)
