@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -176,6 +177,7 @@ class CountedIndex(NamedTuple):
     values: range
 
 
+@lru_cache(maxsize=8)  # thousands of job files have the same
 def counted_index(pandas_metadata: str | bytes | None) -> CountedIndex | None:
     with suppress(KeyError, TypeError, ValueError):
         (index,) = json.loads(pandas_metadata or "{}")["index_columns"]

@@ -93,7 +93,7 @@ def _joined(batches: Sequence[Batch], files: Sequence[File], options: ReadOption
     table = stack(labels.applied(tables, options), options)
     on_disk = (file.location for file in files if file.is_on_disk)
     paths = [*table.paths, *(Path(at) for at in on_disk if not at.endswith(MANIFEST))]
-    if any(file.name == DELTA_LOG for file in files):  # a folder, whose own time does not show every change
+    if any(file.name == DELTA_LOG for file in files):  # the log names the rows' files, and holds none itself
         table = replace(table, split=None)
     elif len(files) == 1 and files[0].is_on_disk and files[0].name != MANIFEST:
         table = replace(table, split=partial(list, [FileRows(paths[0], table.frame)]))
