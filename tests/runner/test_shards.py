@@ -15,8 +15,8 @@ from polars.testing import assert_frame_equal
 import simperf_polars as sp
 from simperf_polars.runner.store.manifest import alone_on_this_machine
 from tests.conftest import ROOT
-from tests.runner.helpers import generate_block, mean, run
-from tests.runner.test_store import raw_rows, wait_for
+from tests.runner.folders import raw_rows
+from tests.runner.helpers import generate_block, mean, run, wait_for
 
 STUDY = """
 import os, pathlib, time

@@ -5,22 +5,14 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
-import polars as pl
 import psutil
-import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
-from tests.runner.helpers import METHODS, fussy, generate, mean, run
-
-
-def raw_rows(folder):
-    """As another program sees them. A slow run has saved more often, so there may be any number of parts."""
-    parts = [pl.from_arrow(pq.read_table(part)) for part in folder.glob("*.parquet")]
-    return pl.concat(parts, how="diagonal_relaxed")
+from tests.runner.folders import raw_rows
+from tests.runner.helpers import METHODS, fussy, generate, has_ended, mean, run, wait_for
 
 
 def test_a_folder_grows_to_the_rows_of_a_fresh_run(tmp_path):
@@ -93,20 +85,6 @@ def mean(x):
     return {"est": x.mean(), "p": ndtr(x[0])}
 methods, design, reps, seed = [mean], {"n": [5, 9]}, 3000, 4
 """
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-def has_ended(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize(("how", "workers"), [(signal.SIGKILL, 2), (signal.SIGINT, 1)])

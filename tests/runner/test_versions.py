@@ -1,6 +1,5 @@
 """Changes to a study's code: seeing them, saying so, and replacing the rows."""
 
-import os
 import platform
 import subprocess
 import sys
@@ -8,7 +7,6 @@ import textwrap
 from importlib import metadata
 
 import pytest
-from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
 from simperf_polars.io.table import Table
@@ -18,13 +16,16 @@ from simperf_polars.runner.store.fingerprint import fingerprinted, fingerprints
 from simperf_polars.runner.store.parts import same_code
 from tests.conftest import ROOT
 from tests.runner.helpers import generate, mean, run
-from tests.runner.test_store import raw_rows
 
 IMPORTS = """
 import argparse, collections, dataclasses, enum, functools, os, random, re, threading, types, typing
 import numpy as np, pandas as pd, polars as pl
 from scipy import interpolate, stats
 """
+
+
+def shifted(by):
+    return {"mean": mean, "m": lambda x: x.mean() + by}
 
 
 def defined(source, file=None):
@@ -233,83 +234,3 @@ def test_a_change_to_record_concerns_every_method(tmp_path):
     run(shifted(0), reps=2, out=tmp_path, record=lambda x: {"first": x[0]})
     with pytest.warns(sp.SimperfWarning, match=r"code of 'record' has changed.*rerun=\['mean', 'm'\]"):
         run(shifted(0), reps=2, out=tmp_path, record=lambda x: {"first": x[1]})
-
-
-def shifted(by):
-    def method(x):
-        if float(os.environ.get("INTERRUPT_AT", "inf")) == x[0]:
-            raise KeyboardInterrupt
-        return {"est": x.mean() + by, f"only_{by}": 1}
-
-    return {"mean": mean, "m": method}
-
-
-def stored(folder):
-    return sp.read(folder).sort("n", "mu", "rep", "method").collect()
-
-
-def check_holds(folder, methods, **options):
-    expected = run(methods, **options).sort("n", "mu", "rep", "method")
-    assert_frame_equal(stored(folder), expected, check_column_order=False, check_exact=True)
-
-
-def test_mixed_versions_warn_whenever_they_are_read_until_a_rerun(tmp_path, simperf):
-    run(shifted(0), reps=15, out=tmp_path)
-    with pytest.warns(sp.SimperfWarning, match=r"code of 'method m' has changed.*rerun=\['m'\]"):
-        run(shifted(100), out=tmp_path)
-    which = "version 1 made 60 fits in replications 1 to 15 of 4 scenarios; version 2 made 100 fits in replications 16"
-    with pytest.warns(sp.SimperfWarning, match=which):
-        assert which in str(Table.recall(sp.read(tmp_path)).notes[0])
-    with pytest.warns(sp.SimperfWarning, match=which):
-        sp.summarize(tmp_path, estimate="est", method="method", by=["n", "mu"], rep="rep", ref="mean")
-    assert which in " ".join(simperf("status", tmp_path)[1].split())
-    assert_frame_equal(run(shifted(100), out=tmp_path, rerun=["m"]), run(shifted(100)))
-    check_holds(tmp_path, shifted(100))
-    assert raw_rows(tmp_path).height == 320
-
-
-def test_a_rerun_is_whole_or_not_at_all(tmp_path, monkeypatch, simperf):
-    run(shifted(0), out=tmp_path)
-    monkeypatch.setenv("INTERRUPT_AT", repr(float(sp.replay(generate, rep=30, n=10, mu=0.5)[0])))
-    for by in (7, 100):  # the first is abandoned, and the second resumed
-        with pytest.raises(KeyboardInterrupt):
-            run(shifted(by), out=tmp_path, rerun="m")
-    monkeypatch.delenv("INTERRUPT_AT")
-    with pytest.raises(sp.SimperfError, match="Every new fit of 'mean' failed"):
-        run({"mean": lambda x: x.maen(), "m": shifted(0)["m"]}, out=tmp_path, rerun="mean")
-    check_holds(tmp_path, shifted(0))
-    assert "rerun of 'm' is not finished" in simperf("status", tmp_path)[1]
-    run(shifted(100), out=tmp_path, rerun="m")
-    check_holds(tmp_path, shifted(100))
-    assert simperf("status", tmp_path)[1].endswith("Nothing is missing.\n")
-
-
-def test_shards_share_a_rerun(tmp_path, simperf):
-    run(shifted(0), out=tmp_path)
-    for shard in (3, 1):
-        with pytest.warns(sp.SimperfWarning, match="when every shard is done"):
-            run(shifted(100), out=tmp_path, rerun="m", shard=(shard, 3))
-    check_holds(tmp_path, shifted(0))
-    assert simperf("status", tmp_path)[1].endswith(": 2\n")
-    run(shifted(100), out=tmp_path, rerun="m", shard=(2, 3))
-    check_holds(tmp_path, shifted(100))
-
-
-def test_a_smaller_rerun_leaves_no_old_rows(tmp_path):
-    run(shifted(0), out=tmp_path)
-    with pytest.warns(sp.SimperfWarning, match="held 120 more fits of 'm'"):
-        run(shifted(100), reps=10, out=tmp_path, rerun="m")
-    assert stored(tmp_path).filter(method="m")["est"].min() > 90
-    assert_frame_equal(run(shifted(100), out=tmp_path), run(shifted(100)))
-
-
-def test_a_method_that_never_succeeded_runs_again_once_it_changes(tmp_path):
-    calls = []
-    slip = {"mean": mean, "m": lambda x: calls.append(1) or x.maen()}
-    for _ in range(2):
-        calls.clear()
-        with pytest.warns(sp.SimperfWarning, match="Every fit of 'm' failed"):
-            run(slip, out=tmp_path)
-    assert not calls
-    assert_frame_equal(run(shifted(0), out=tmp_path), run(shifted(0)))
-    check_holds(tmp_path, shifted(0))
