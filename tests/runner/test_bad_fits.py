@@ -7,8 +7,10 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from types import SimpleNamespace
 
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -219,6 +221,58 @@ def test_sigterm_saves_every_finished_fit(count, tmp_path):
     rows = sp.read(tmp_path / "study_runs").collect()
     assert process.returncode == 143 and f"Stopped by SIGTERM. {rows.height} of 100,000" in errors
     assert rows.height >= finished and rows["error"].count() == 0 and "Traceback" not in errors
+
+
+@pytest.mark.parametrize(("how", "ending"), [(signal.SIGTERM, SystemExit), (signal.SIGINT, KeyboardInterrupt)])
+@pytest.mark.parametrize("afterwards", [lambda: 0, lambda: 1 / 0])
+def test_a_fit_that_is_under_way_when_a_stop_comes_is_not_saved(how, ending, afterwards, tmp_path):
+    fifth, before = sp.replay(draw, rep=5), signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def catches_all(x):
+        if x != fifth:
+            return x
+        with suppress(BaseException):
+            signal.raise_signal(how)
+        return afterwards()
+
+    try:
+        with pytest.raises(ending):
+            run_uniform({"m": catches_all}, out=tmp_path)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    saved = sp.read(tmp_path).collect()
+    assert_frame_equal(saved, run_uniform({"m": lambda x: x}).head(4 if how == signal.SIGTERM else saved.height))
+
+
+def test_a_fit_that_catches_the_end_of_max_time_is_not_a_result(monkeypatch):
+    monkeypatch.setattr(stopping, "_GRACE_SECONDS", 0)
+
+    def catches_all(x):
+        with suppress(BaseException):
+            time.sleep(600)
+        return 1
+
+    with pytest.warns(sp.SimperfWarning, match="0 of 60"):
+        assert run_uniform({"a": catches_all, "b": catches_all}, max_time=0.2).is_empty()
+
+
+def test_a_worker_discards_the_fit_that_its_sigterm_spoiled(tmp_path):
+    def spoiled_once(x):
+        if x > 0.9 and not (tmp_path / "signalled").exists():
+            (tmp_path / "signalled").touch()
+            signal.raise_signal(signal.SIGTERM)
+            raise subprocess.CalledProcessError(-signal.SIGTERM, "R")
+        return x
+
+    assert_frame_equal(run_uniform({"m": spoiled_once}, timeout=600), run_uniform({"m": lambda x: x}))
+    assert (tmp_path / "signalled").exists()
+
+
+def test_a_crash_in_record_costs_no_fit():
+    bad = sp.replay(draw, rep=7)
+    with pytest.warns(sp.SimperfWarning, match="(?s)record failed.*exit code 3"):
+        rows = run_uniform(abs, record=lambda x: os._exit(3) if x == bad else {"x": x}, timeout=600)
+    assert rows.filter(pl.col("x").ne_missing(pl.col("est"))).select("rep", "x", "est").rows() == [(7, None, bad)]
 
 
 def test_the_command_writes_progress_to_a_log(simperf, tmp_path, monkeypatch):

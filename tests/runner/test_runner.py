@@ -193,6 +193,41 @@ def test_until_takes_custom_measures():
         assert rows.select(measure.mcse()).item() < target <= earlier.select(measure.mcse()).item()
 
 
+@pytest.mark.parametrize(
+    "mcse",
+    [
+        pl.col("est").perf.coverage_mcse(true=0, se=1, level=0.99),
+        sp.custom.rate("missed", pl.col("est").abs() > 2.576).mcse(),
+    ],
+)
+def test_a_rate_with_no_events_yet_does_not_satisfy_until(mcse):
+    options = {"reps": 4000, "until": 2 * mcse < 0.004, "vectorised": 50}
+    rows = sp.simulate(generate_block, lambda x: x[:, 0], {"n": [1], "copy": range(10)}, **options).collect()
+    assert 0.0 in rows.filter(pl.col("rep") <= 100).group_by("copy").agg(mcse=mcse)["mcse"]
+    assert rows.group_by("copy").agg(mcse=mcse)["mcse"].is_between(0, 0.002, closed="none").all()
+
+
+def test_until_may_still_ask_for_a_count_of_zero():
+    assert run([mean], {"n": [5]}, reps=500, until=pl.col("error").count() < 1).height == 100
+
+
+def test_each_method_may_have_its_own_number_of_replications(tmp_path, simperf):
+    reps, whole = {"mean": 40, "fussy": 10}, run()
+    expected = whole.filter((pl.col("method") == "mean") | (pl.col("rep") <= 10))
+    assert_frame_equal(run(reps=reps), expected, check_exact=True)
+    for shard in (1, 2):
+        share = run(reps=reps, out=tmp_path, shard=(shard, 2))
+        assert dict(share.group_by("method").len().rows()) == {"mean": 4 * 20, "fussy": 4 * 5}
+    assert "Nothing is missing" in simperf("status", tmp_path)[1]
+    assert_frame_equal(run(out=tmp_path), whole, check_exact=True)
+    assert_frame_equal(run(reps=reps, out=tmp_path), expected, check_exact=True)
+
+
+def test_until_does_not_wait_for_a_method_that_has_all_its_replications():
+    rows = run(design={"n": [5]}, reps={"mean": 5000, "fussy": 10}, until=pl.col("est").perf.mean_mcse() < 0.06)
+    assert dict(rows.group_by("method").len().rows()) == {"mean": 100, "fussy": 10}
+
+
 def test_vectorised_rows_do_not_depend_on_how_many_are_asked_for():
     def fit(x):
         if x[0, 0] > 1:
@@ -213,6 +248,9 @@ def test_vectorised_rows_do_not_depend_on_how_many_are_asked_for():
     ("changes", "message"),
     [
         ({"reps": 0}, "reps must be a whole number"),
+        ({"reps": {"mean": 5}}, "has none for 'fussy'"),
+        ({"reps": {"mean": 5, "fusy": 5}}, "Did you mean 'fussy'"),
+        ({"reps": {"mean": 5, "fussy": 0}}, "reps of 'fussy' must be a whole number"),
         ({"seed": 1.5}, "seed must be a whole number"),
         ({"design": {"n": [5, 5.0]}}, "holds a scenario twice"),
         ({"design": {"n": []}}, "no scenarios"),

@@ -47,41 +47,44 @@ def labelled(
     always fails, and labels that are floats, such as a curve's times, which one fit alone cannot tell from estimates.
     """
     successes = rows.filter(pl.col("error").is_null()).drop(pl.selectors.by_name(*recorded, require_all=False))
-    by_method = {method: _labels_of(successes.filter(method=method), factors) for method in methods}
     labels: Labels = {}
-    for own in filter(None, by_method.values()):
+    columns: dict[str, list[str] | None] = {}
+    for method in methods:
+        own, columns[method] = _labels_of(successes.filter(method=method), factors)
         labels |= {name: list(dict.fromkeys([*labels.get(name, ()), *levels])) for name, levels in own.items()}
-    names = {method: list(labels if own is None else own) for method, own in by_method.items()}
+    of_any = list(dict.fromkeys(name for own in columns.values() for name in own or ()))
+    names = {method: of_any if own is None else own for method, own in columns.items()}
     return _with_failures_labelled(rows, [*factors, "method"], names) if labels else rows, labels
 
 
-def _labels_of(successes: pl.LazyFrame, factors: Sequence[str]) -> Labels | None:
-    """One method's labels, or None if it never succeeded."""
+def _labels_of(successes: pl.LazyFrame, factors: Sequence[str]) -> tuple[Labels, list[str] | None]:
+    """One method's labels, and the columns that its failures get: those, and any other grid. None with no success."""
     found = successes.select(pl.selectors.by_name(*factors, "rep")).head(1).collect()
     if found.is_empty():
-        return None
+        return {}, None
     first = found.row(0, named=True)
     in_scenario = (pl.selectors.by_name(name).eq_missing(first[name]) for name in factors)
     sample = successes.filter(*in_scenario, (pl.col("rep") - first["rep"]).abs() < _SAMPLED_REPS).collect()
     fit = sample.filter(rep=first["rep"]).drop(pl.selectors.by_name(*factors, *OWN_COLUMNS))
     if not (rows := fit.to_dicts()):
-        return {}
-    names = label_names(rows)
-    if _distinct(rows, names) < len(rows):
+        return {}, []
+    grids = []
+    if _distinct(rows, label_names(rows)) < len(rows):
         several = sample if sample.height > fit.height else successes.head(_SAMPLED_ROWS).collect()
-        names = label_names(rows, _grids(fit, several.partition_by(pl.selectors.by_name(*factors, "rep"))))
-    return {name: [row[name] for row in rows] for name in names}
+        grids = _grids(fit, several.partition_by(pl.selectors.by_name(*factors, "rep")))
+    names = label_names(rows, grids)
+    return {name: [row[name] for row in rows] for name in names}, list(dict.fromkeys([*names, *grids]))
 
 
 def _grids(fit: pl.DataFrame, fits: Sequence[pl.DataFrame]) -> list[str]:
-    """The columns of floats whose values are the same in each of the fits, though one may stop short of another."""
+    """The columns of floats that take the same values in each fit, though one may stop short. Rising ones first."""
 
     def recurs(name: str) -> bool:
         values = [set(each[name]) for each in fits]
-        return len(fits) > 1 and len(set().union(*values)) == max(map(len, values))
+        return len(fits) > 1 and 1 < len(set().union(*values)) == max(map(len, values))
 
     floats = [c.name for c in fit if c.dtype.is_float() and not c.has_nulls() and not _RESULT.fullmatch(c.name)]
-    return sorted(filter(recurs, floats), key=lambda name: not fit[name].is_sorted())
+    return sorted(filter(recurs, floats), key=lambda name: not fit[name].unique(maintain_order=True).is_sorted())
 
 
 def _with_failures_labelled(rows: pl.LazyFrame, keys: list[str], names: Mapping[str, Sequence[str]]) -> pl.LazyFrame:

@@ -1,0 +1,148 @@
+"""A row is the same wherever it is run, or the user is told why not."""
+
+import importlib
+import random
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from polars.testing import assert_frame_equal
+
+import simperf_polars as sp
+from simperf_polars.runner.workers import pools
+from tests.runner.helpers import draw, run_uniform
+
+MODULE = """
+import functools, time
+SHIFT, last = 0.0, None
+
+class Model:
+    scale = 1.0
+    def fit(self, x):
+        global last
+        Model.coef = last = x
+        time.sleep(0.001)
+        return (Model.coef + last) * self.scale
+
+@functools.cache
+def constant():
+    return 100
+
+def fit(x):
+    return Model().fit(x) + SHIFT + constant()
+"""
+
+
+@pytest.fixture
+def own_module(tmp_path, monkeypatch):
+    """Imports a module of the user's, inside a package."""
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def imported(source):
+        (tmp_path / "mine").mkdir()
+        (tmp_path / "mine" / "__init__.py").touch()
+        (tmp_path / "mine" / "model.py").write_text(source)
+        return importlib.import_module("mine.model")
+
+    yield imported
+    del sys.modules["mine"], sys.modules["mine.model"]
+
+
+def test_workers_run_a_module_as_it_is_in_the_caller(own_module, tmp_path):
+    model = own_module(MODULE)
+    model.SHIFT, model.Model.scale = 10.0, 3.0
+    (tmp_path / "mine" / "model.py").write_text(MODULE.replace("100", "-1").replace("+ last", "- last"))
+    expected = [6 * sp.replay(draw, rep=rep) + 110 for rep in range(1, 61)]
+    assert run_uniform(model.fit, timeout=600)["est"].to_list() == pytest.approx(expected)
+
+
+def test_a_module_and_its_functions_still_share_their_globals(own_module):
+    model = own_module(MODULE)
+
+    def through_the_module(x):
+        model.SHIFT = x
+        return {"shifted": model.fit(0), "last": model.last}
+
+    with ThreadPoolExecutor(1) as pool:
+        assert_frame_equal(run_uniform(through_the_module, executor=pool), run_uniform(through_the_module))
+
+
+@pytest.mark.parametrize("small", [True, False])
+def test_each_thread_has_its_own_objects_classes_and_modules(small, own_module, monkeypatch):
+    monkeypatch.setattr(pools, "_SMALL_JOB_BYTES", 10**6 if small else 0)
+    model, kept = own_module(MODULE), {}
+
+    def in_a_closure(x):
+        kept["coef"] = x
+        time.sleep(0.001)
+        return kept["coef"]
+
+    methods = {"module": model.fit, "closure": in_a_closure}
+    with ThreadPoolExecutor(4) as pool:
+        assert_frame_equal(run_uniform(methods, executor=pool), run_uniform(methods), check_exact=True)
+
+
+def test_a_large_job_does_not_go_with_every_task(monkeypatch):
+    population, sizes = np.arange(200_000.0), []
+
+    class Counting(ThreadPoolExecutor):
+        def submit(self, function, orders, *others):
+            sizes.append(len(orders.pickled_job))
+            return super().submit(function, orders, *others)
+
+    with Counting(1) as pool:
+        rows = run_uniform(lambda x: population[-1], executor=pool)
+    assert rows["est"].to_list() == [199_999] * 60
+    assert [size > 10**6 for size in sizes] == [True] + [False] * (len(sizes) - 1)
+
+
+def test_a_module_that_cannot_be_copied_is_imported_with_a_warning(own_module):
+    model = own_module("import threading\nlock = threading.Lock()\ndef fit(x):\n    with lock:\n        return 1")
+    with ThreadPoolExecutor(1) as pool, pytest.warns(sp.SimperfWarning, match="'mine' afresh.*lock"):
+        rows = sp.simulate(np.random.Generator.random, model.fit, reps=2, executor=pool).collect()
+    assert rows["est"].to_list() == [1, 1]
+
+
+def test_an_initializer_can_still_set_up_a_module(own_module):
+    model = own_module("data = None\ndef load():\n    global data\n    data = 7\ndef fit(x):\n    return data")
+    with ThreadPoolExecutor(1, initializer=model.load) as pool, pytest.warns(sp.SimperfWarning, match="initializer"):
+        assert run_uniform(model.fit, executor=pool)["est"].to_list() == [7] * 60
+
+
+def test_what_cannot_be_sent_at_all_is_refused():
+    lock = threading.Lock()
+    with pytest.raises(sp.SimperfError, match="cannot be sent to workers"):
+        run_uniform(lambda x: lock.locked(), workers=2)
+
+
+@pytest.mark.parametrize(
+    ("source", "generator"),
+    [
+        ("import random\ndef fit(x): return random.random()", "random module"),
+        ("from random import gauss\ndef fit(x): return gauss(0, 1)", "random module"),
+        ("import numpy as np\ndef fit(x): return np.random.normal()", "NumPy's global"),
+        ("import numpy as np\nG = np.random.default_rng(1)\ndef fit(x): return [G.random() for _ in 'a'][0]", "keep"),
+        ("import numpy as np\nG = np.random.default_rng(1)\ndef fit(x): return G.spawn(1)[0].random()", "keep"),
+        ("import numpy as np\ndef fit(x, own=np.random.RandomState(1)): return own.rand()", "keep"),
+        ("import random\nclass M:\n    own = random.Random(1)\ndef fit(x): return M.own.random()", "keep"),
+    ],
+)
+def test_draws_from_any_other_generator_earn_one_warning(source, generator, own_module):
+    with pytest.warns(sp.SimperfWarning, match=generator) as warned:
+        run_uniform(own_module(source).fit)
+    assert [each.message.code for each in warned] == ["shared_generator"]
+
+
+def test_a_kept_generator_is_noticed_on_a_worker():
+    own = np.random.default_rng(1)
+    with ThreadPoolExecutor(2) as pool, pytest.warns(sp.SimperfWarning, match="keep between calls"):
+        run_uniform(lambda x: own.random(), executor=pool)
+
+
+def test_a_generator_that_is_idle_or_made_from_rng_earns_none():
+    idle = np.random.default_rng(1)
+    rows = run_uniform(lambda x, rng: random.Random(int(rng.integers(10**9))).random() + (idle is None))
+    assert rows["est"].n_unique() == 60
