@@ -34,7 +34,7 @@ def as_pool(executor: Any) -> tuple[Executor, int]:
 
 
 def worker_count(executor: Any) -> int:
-    """Just now: a cluster's workers may join later."""
+    """How many tasks the executor can run at once. On a cluster, that changes as workers come and go."""
     if hasattr(executor, "get_executor"):
         return max(int(sum(executor.nthreads().values())), 1)
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
@@ -52,7 +52,7 @@ def progress_in_logs() -> Iterator[None]:
 
 @contextmanager
 def progress(unit: str, total: int, done: int = 0) -> Iterator[Progress]:
-    """On standard error: a bar in a terminal, and a line that rewrites itself in a notebook."""
+    """Show progress on standard error: a bar in a terminal, and a line that rewrites itself in a notebook."""
     terminal = sys.stderr is not None and sys.stderr.isatty()
     notebook = "ipykernel" in sys.modules or (hasattr(builtins, "get_ipython") and not terminal)
     if total <= 1 or not (terminal or notebook or _logging.get()):
@@ -80,7 +80,7 @@ def _bar(unit: str, total: int, done: int) -> Iterator[Progress]:
 
 
 class _Line:
-    """Plain text, which needs no widgets. In a log, each wait is as long as all those before it, up to a limit."""
+    """Progress as plain text, for a notebook or a log. In a log, the waits between lines double, up to a limit."""
 
     def __init__(self, unit: str, total: int, done: int, rewrites: bool) -> None:
         self._unit, self._total, self._done, self._rewrites = unit, total, done, rewrites

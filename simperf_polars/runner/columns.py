@@ -48,7 +48,7 @@ def _column(values: list[Any]) -> Any:
 
 
 def block_columns(function: str, row: Row, size: int, kept: slice) -> Columns:
-    """A vectorised function gives a value or a row of values for each replication of the block, or one for all."""
+    """The columns of a vectorised function's row, which has a value or a row for each replication, or one for all."""
     columns: Columns = {}
     for name, value in row.items():
         try:
@@ -93,7 +93,7 @@ def _end_to_end(columns: Sequence[Any]) -> Any:
 
 
 def as_frame(blocks: Iterable[Columns]) -> pl.DataFrame:
-    """The driver's side. The frame always has `error` and `warning`, as text."""
+    """The frame of a worker's columns. It always has `error` and `warning`, as text."""
     frames = [pl.DataFrame([_series(name, column) for name, column in block.items()]) for block in blocks]
     rows = stacked(frames)
     return rows.with_columns(

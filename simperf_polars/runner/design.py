@@ -105,7 +105,7 @@ def _scenarios(design: Any) -> list[Scenario]:
 
 
 def key_of(scenario: Mapping[str, Any]) -> str:
-    """Equal for equal values, whatever their order or number type. Stored folders and the streams depend on it."""
+    """A scenario as text, whatever the order or number type of its values. Folders and streams depend on it."""
     return json.dumps({name: _plain(name, value) for name, value in scenario.items()}, sort_keys=True)
 
 
@@ -130,7 +130,7 @@ def _plain(name: str, value: Any) -> Any:
 
 
 def _column(name: str, values: list[Any]) -> pl.Series:
-    """A factor of lists, or of mixed kinds, is stored as text, so that it can be a key."""
+    """A factor's column. One of lists, or of mixed kinds, is stored as text, so that it can be a key."""
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     present = [value for value in values if value is not None]
     if present and all(isinstance(value, bool) for value in present):

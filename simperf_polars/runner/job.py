@@ -48,7 +48,7 @@ class Function:
         return Function(call, tuple(wants))
 
     def given(self, values: Mapping[str, Any]) -> Callable[..., Any]:
-        """With the values that it wants. Each call gets its own copy of a list or an array, which it may change."""
+        """The function with the values that it wants. Each call gets its own copy of a list or an array."""
         arguments = {name: values[name] for name in self.wants if name in values}
         if all(isinstance(value, Hashable) and not isinstance(value, tuple) for value in arguments.values()):
             return partial(self.call, **arguments)
@@ -88,14 +88,14 @@ class Streams:
         return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self._entropy, spawn_key=(block,))))
 
     def each(self, blocks: range) -> Iterator[np.random.Generator]:
-        """Made in batches, which is faster than one between each pair of fits."""
+        """The streams of these blocks. Making many at once is faster than making one between each pair of fits."""
         for start in range(0, len(blocks), _STREAMS_AT_ONCE):
             yield from [self.at(block) for block in blocks[start : start + _STREAMS_AT_ONCE]]
 
 
 @dataclass(frozen=True)
 class Job:
-    """Replications come in blocks, each with its own stream. Unless the study is vectorised, a block holds one."""
+    """A study's functions and seed. Each block of replications has its own stream, and holds one unless vectorised."""
 
     generate: Function
     methods: Mapping[str, Function]

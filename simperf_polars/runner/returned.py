@@ -17,7 +17,7 @@ _ESTIMATE, _ESTIMAND = "est", "estimand"
 
 
 def as_rows(returned: Any, vectorised: bool) -> list[Row]:
-    """The rows are copies, since a method may reuse what it returned. What a table cannot hold is a TypeError."""
+    """Copy what a method returned into rows, since it may reuse that. What a table cannot hold is a TypeError."""
     if type(returned) is dict and _PLAIN.issuperset(map(type, returned.values())):
         return [returned.copy()]
     if vectorised and type(returned) is dict and set(map(type, returned.values())) == {np.ndarray}:
@@ -108,7 +108,7 @@ def _records(frame: Any) -> list[Row]:
 
 
 def _values(series: Any) -> list[Any]:
-    """pandas marks missing text with NaN."""
+    """A series as a list, with None where pandas marks missing text with NaN."""
     if is_pandas(series, "Series") and series.dtype.kind == "O":
         return [None if missing else value for value, missing in zip(series, series.isna(), strict=True)]
     return list(series.to_list())
@@ -119,7 +119,7 @@ def _label(label: Any, separator: str) -> str:
 
 
 def is_library_result(value: Any) -> bool:
-    """A result whose fields the library chose, and not the user. What can be called is a distribution or a spline."""
+    """Whether a library chose this result's fields. What can be called is no result, but a distribution or spline."""
     return type(value).__module__.startswith(("scipy.", "statsmodels.stats.")) and not callable(value)
 
 
@@ -141,7 +141,7 @@ def _fields(value: Any) -> Mapping[Any, Any] | None:
 
 
 def _flattened(record: Any, prefix: str, vectorised: bool) -> Iterator[tuple[str, Any]]:
-    """A record within a record lends its name to its fields, as in `ci_low`."""
+    """A record's names and values. One within another lends its name to its fields, as in `ci_low`."""
     for key, value in (_fields(record) or {}).items():
         name = f"{prefix}{key}"
         try:

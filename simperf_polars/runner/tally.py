@@ -27,7 +27,7 @@ def messages(rows: pl.LazyFrame, scenario: Sequence[str], column: str) -> pl.Dat
 
 
 def tally(errors: pl.DataFrame, warnings: pl.DataFrame, fits: int) -> str:
-    """Nothing for a study in which nothing went wrong."""
+    """The counts of failed and warned fits with their commonest messages, or "" if nothing went wrong."""
     lines = []
     for verb, kinds in (("failed", errors), ("gave warnings", warnings)):
         if kinds.is_empty():

@@ -13,7 +13,7 @@ from simperf_polars.errors import SimperfError, check_finite
 
 @dataclass(frozen=True)
 class Axis:
-    """A positive range is searched by ratios, as suits a sample size, and any other by differences."""
+    """The factor's range. A positive one is searched by ratios, as suits a sample size, and any other by steps."""
 
     name: str
     low: float
@@ -37,7 +37,7 @@ class Axis:
         return Axis(name, float(low), float(high), whole=False)
 
     def distance(self, values: Any, centre: float) -> Any:
-        """In √n, the probit of power is close to a straight line."""
+        """How far values are from a centre: in √n if positive, where the probit of power is nearly a straight line."""
         return np.sqrt(values / centre) - 1 if self.low > 0 else (values - centre) / (self.high - self.low)
 
     def at(self, distance: float, centre: float) -> float:

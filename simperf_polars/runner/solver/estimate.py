@@ -9,6 +9,8 @@ from simperf_polars.runner.solver.rates import Rates
 
 FLANK_PROBITS = 0.3  # how far from the target the flanks' rates are meant to be
 _WIDEST_FLANK, _WINDOW = 0.2, 2.2  # a distance, and how many flanks to each side a curve is fitted over
+_AROUND_FLANK = 0.75  # how far out a value counts as being at a flank
+_LEVEL_PROBITS = FLANK_PROBITS / 3  # rates there that are nearer the target than this have levelled off
 _FLAT = 1  # a slope of the probit; that of power against √n is near 3
 
 
@@ -23,7 +25,7 @@ class Estimate:
 
     @staticmethod
     def of(axis: Axis, rates: Rates, curve: Curve | None = None) -> "Estimate":
-        """From the curve if it has a root, and otherwise from the rates alone."""
+        """The estimate from the curve if it has a root, and otherwise from the rates alone."""
         fitted = curve.root(rates.direction) if curve else None
         root = rates.crossing() if fitted is None else fitted
         centre = float(rates.values[rates.nearer_end()]) if root is None else root
@@ -39,7 +41,7 @@ class Estimate:
         return Estimate.of(self.axis, rates, curve)
 
     def limit(self, side: int, rough: bool) -> float:
-        """Where the curve is flat, a small misfit moves its limit far, so the rates themselves must agree."""
+        """One limit of the root. A small misfit moves that of a flat curve far, so then the rates must agree."""
         fitted = self.curve.limit(self.centre, side, self.rates.direction, rough) if self.curve else None
         seen = self.rates.ruled_out(self.centre, side)
         if self.curve is None or fitted is None:
@@ -50,14 +52,14 @@ class Estimate:
 
     def _levels_off(self, side: int) -> bool:
         """Whether the rates around that flank and beyond it stay close to the target."""
-        start = self.axis.at(side * self.flank * 0.75, self.centre)
+        start = self.axis.at(side * self.flank * _AROUND_FLANK, self.centre)
         outer = self.rates.within(*sorted([start, side * math.inf]))
         if not (len(outer.values) and self.axis.low < start < self.axis.high):
             return False
-        return side * self.rates.direction * outer.pooled_excess() < FLANK_PROBITS / 3
+        return side * self.rates.direction * outer.pooled_excess() < _LEVEL_PROBITS
 
     def off_plateau(self, rough: bool) -> "Estimate":
-        """Where the curve levels off near the target, noise makes roots anywhere. The true one is near the slope."""
+        """Move the centre towards the slope, since on a plateau near the target, noise makes roots anywhere."""
         limits = [limit for limit in (self.limit(-1, rough), self.limit(1, rough)) if math.isfinite(limit)]
         if self.flank < _WIDEST_FLANK or len(limits) != 1:
             return self

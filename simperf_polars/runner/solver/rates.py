@@ -11,7 +11,8 @@ from scipy.special import ndtri, xlogy
 from simperf_polars.runner.solver.axis import Axis
 
 _CLEAR = 3  # SEs; more than 1.96, since any of many values may pass by chance
-_TURN_DEVIANCE = 20
+_TURN_DEVIANCE = 20  # of the best monotone curve, past which the rate is taken to turn
+_WELL_AWAY = 0.5  # probits from the target
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +80,9 @@ class Rates:
         return 0 if self.excess[0] >= 0 else -1
 
     def slope(self, axis: Axis, centre: float) -> float:
-        """Of the probit, roughly: between the nearest values that are well to each side of the target."""
-        first = max(int(np.searchsorted(self.excess, -0.5)) - 1, 0)
-        last = min(int(np.searchsorted(self.excess, 0.5)), len(self.values) - 1)
+        """The probit's rough slope, between the nearest values that are well to each side of the target."""
+        first = max(int(np.searchsorted(self.excess, -_WELL_AWAY)) - 1, 0)
+        last = min(int(np.searchsorted(self.excess, _WELL_AWAY)), len(self.values) - 1)
         run = axis.distance(self.values[last], centre) - axis.distance(self.values[first], centre)
         return float((self.excess[last] - self.excess[first]) / run) if run else 0
 

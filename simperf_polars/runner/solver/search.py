@@ -18,11 +18,13 @@ Request = Mapping[float, int]  # more replications to run, by value
 Steps = Generator[Request, None, None]
 
 LEAST_REPS = 200
-_GRID, _BISECTIONS = 7, 8
+_GRID, _BISECTIONS = 7, 8  # of the first look
+_LOOK_DIVISOR, _LEAST_LOOK, _MOST_LOOK = 400, 8, 50  # its replications at each value: the budget over 400, within these
 _ROUNDS = (2, 4, 8, 13, 19, 25, 29)  # in percent of what the first look leaves
 _FLANK_SHARES = np.linspace(0.6, 0.1, len(_ROUNDS))
 _SPREADS = (0, 0.4, 0.1, 0.3, 0.2, 0.1, 0)  # how far towards the flanks the rest go, if the rate may be saw-toothed
-_SUSPECT, _ROUGH = 0.3, 0.01  # levels of the test for lack of fit
+_GIVE_UP_ROUND, _PLATEAU_ROUND, _STEP_ROUND = 2, 3, 4  # the first with enough replications behind it for each decision
+_SUSPECT, _ROUGH, _ROUGH_EARLY = 0.3, 0.01, 0.0001  # levels of the test for lack of fit
 _SURE = 4  # SEs from the target, at which a bound needs no more replications
 _CLOSE = 2  # SEs from the target, within which a bound may in truth reach it
 _MOST_STEPS, _STEPS_BACK = 24, 3
@@ -70,29 +72,29 @@ class RootSearch:
         return Rates(np.array(values, float), events, trials, self._target).within(self._axis.low, self._axis.high)
 
     def steps(self) -> Steps:
-        yield from self._look(min(max(self._budget // 400, 8), 50))
+        yield from self._look(min(max(self._budget // _LOOK_DIVISOR, _LEAST_LOOK), _MOST_LOOK))
         if not self._trials.total():
             return
         rest, suspect = self._left, False
         for number, (percent, flank_share, spread) in enumerate(zip(_ROUNDS, _FLANK_SHARES, _SPREADS, strict=True), 1):
             reps = self._left if number == len(_ROUNDS) else rest * percent // 100
-            if number >= 3:
+            if number >= _PLATEAU_ROUND:
                 self._estimate = self._estimate.off_plateau(self._rough)
             yield self._round(reps, flank_share, spread if suspect else 0)
             rates = self._rates()
             found = self._estimate = self._estimate.updated(rates)
-            if found.root is None and number >= 2 and abs(rates.scores[rates.nearer_end()]) > _SURE:
+            if found.root is None and number >= _GIVE_UP_ROUND and abs(rates.scores[rates.nearer_end()]) > _SURE:
                 return
             # Stepping needs replications, so a rate that is clearly saw-toothed ends the rounds early.
-            level = _ROUGH if number >= len(_ROUNDS) - 1 else _ROUGH / 100
+            level = _ROUGH if number >= len(_ROUNDS) - 1 else _ROUGH_EARLY
             lack_of_fit = found.curve.lack_of_fit if found.curve else 1
             self._rough, suspect = lack_of_fit < level, suspect or lack_of_fit < _SUSPECT
-            if self._rough and self._axis.whole and found.root is not None and number >= 4:
+            if self._rough and self._axis.whole and found.root is not None and number >= _STEP_ROUND:
                 yield from self._step()
                 return
 
     def _look(self, reps: int) -> Steps:
-        """A few replications across the range, and then bisections."""
+        """Spend a few replications across the range, and then bisect."""
         axis = self._axis
         yield dict.fromkeys((axis.between(axis.low, axis.high, i / (_GRID - 1)) for i in range(_GRID)), reps)
         if not self._trials.total():
@@ -111,6 +113,7 @@ class RootSearch:
         return replace(self._axis, low=self._axis.nearest(low), high=self._axis.nearest(high))
 
     def _keep_one_slope(self) -> None:
+        """If the rate turns, narrow the range to the first slope that crosses the target."""
         rates = self._rates()
         if (turn := rates.turning_point()) is not None:
             first = (rates.seen[0] - self._target) * (rates.seen[turn] - self._target) <= 0
@@ -148,12 +151,12 @@ class RootSearch:
         stride = direction * math.ceil((abs(last - first) + 1) / _MOST_STEPS)
         first = self._axis.nearest(first - _STEPS_BACK * stride)
         values = range(int(first), int(end) + direction, stride)
-        most = self._left // 3
+        most = self._left // 3  # at any one value
         for value in values:
             # Only fresh replications count, since the old ones were picked out for being odd.
             events, trials, spent, score = self._events[value], self._trials[value], 0, 0.0
             while abs(score) < _DECIDED and spent < most and self._left:
-                more = min(max(spent, most // 16, 1), self._left)
+                more = min(max(spent, most // 16, 1), self._left)  # doubling from a small start
                 yield {value: more}
                 spent, fresh = spent + more, self._trials[value] - trials
                 variance = max(fresh, 1) * self._target * (1 - self._target)
