@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from simperf_polars.errors import argument, counted, listing
 from simperf_polars.notes import note
 
+NUMBER = r"[-+]?\b\d+(\.\d*)?([eE][-+]?\d+)?"  # fits' messages that differ only in these are of one kind
 _GENERATORS = {
     "numpy": ("NumPy's global generator", "; with SciPy, pass random_state=rng"),
     "random": ("the global generator of Python's random module", "; for a library that needs it, give a seed from rng"),

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import polars as pl
 
 from simperf_polars.errors import counted
+from simperf_polars.notes.runs import NUMBER
 
 _SHOWN, _WIDTH = 3, 150
-_NUMBER = r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?"
 
 
 def messages(rows: pl.LazyFrame, scenario: Sequence[str], column: str) -> pl.DataFrame:
@@ -19,7 +19,7 @@ def messages(rows: pl.LazyFrame, scenario: Sequence[str], column: str) -> pl.Dat
         .agg(fits=pl.col("rep").n_unique().cast(pl.Int64))
     )
     return (
-        fits.group_by(pl.col("group").struct.field("method"), kind=pl.col("text").str.replace_all(_NUMBER, "#"))
+        fits.group_by(pl.col("group").struct.field("method"), kind=pl.col("text").str.replace_all(NUMBER, "#"))
         .agg(pl.sum("fits"), example=pl.min("text"), varies=pl.col("text").n_unique() > 1)
         .sort("fits", "method", "example", descending=[True, False, False])
         .collect()

@@ -8,11 +8,11 @@ import polars as pl
 from simperf_polars.analysis.diagnose.evidence import FENCES, Evidence
 from simperf_polars.notes import Note
 from simperf_polars.notes import findings as say
+from simperf_polars.notes.runs import NUMBER
 from simperf_polars.study.columns import literally, matches
 from simperf_polars.study.order import label
 from simperf_polars.study.study import Study
 
-NUMBER = r"[-+]?\b\d+(\.\d*)?([eE][-+]?\d+)?"  # messages that differ only in these are of one kind
 _NOT_MESSAGES = ["", "no", "none", "false", "ok", "na", "0", "yes", "true", "1"]  # such a column may be only a flag
 _MOST_CELLS, _MOST_ABSENCES, _COMMONEST, _LONGEST_TEXT = 1_000_000, 20, 3, 200
 
