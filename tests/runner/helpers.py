@@ -13,7 +13,7 @@ from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
 
-TIMEOUT = 5  # far more than a sound fit needs, even on a machine that stalls
+TIMEOUT = 2  # far more than a sound fit needs, and the clock leaves out the time that a machine stalls
 
 
 def generate(rng, n, mu=0.0):

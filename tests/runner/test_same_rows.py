@@ -1,6 +1,7 @@
 """A row is the same wherever it is run, or the user is told why not."""
 
 import importlib
+import pickle
 import random
 import sys
 import threading
@@ -56,7 +57,14 @@ def test_workers_run_a_module_as_it_is_in_the_caller(own_module, tmp_path):
     model.SHIFT, model.Model.scale = 10.0, 3.0
     (tmp_path / "mine" / "model.py").write_text(MODULE.replace("100", "-1").replace("+ last", "- last"))
     expected = [6 * sp.replay(draw, rep=rep) + 110 for rep in range(1, 61)]
-    assert run_uniform(model.fit, timeout=600)["est"].to_list() == pytest.approx(expected)
+
+    def imports_it(x):
+        import mine.model
+
+        return pickle.loads(pickle.dumps(mine.model.Model())).fit(x) + mine.model.SHIFT + 100
+
+    for method in (model.fit, imports_it):
+        assert run_uniform(method, timeout=600)["est"].to_list() == pytest.approx(expected)
 
 
 def test_a_module_and_its_functions_still_share_their_globals(own_module):
@@ -101,7 +109,7 @@ def test_a_large_job_does_not_go_with_every_task(monkeypatch):
 
 def test_a_module_that_cannot_be_copied_is_imported_with_a_warning(own_module):
     model = own_module("import threading\nlock = threading.Lock()\ndef fit(x):\n    with lock:\n        return 1")
-    with ThreadPoolExecutor(1) as pool, pytest.warns(sp.SimperfWarning, match="'mine' afresh.*lock"):
+    with ThreadPoolExecutor(1) as pool, pytest.warns(sp.SimperfWarning, match="'mine.model' afresh.*lock"):
         rows = sp.simulate(np.random.Generator.random, model.fit, reps=2, executor=pool).collect()
     assert rows["est"].to_list() == [1, 1]
 

@@ -5,12 +5,14 @@ So only libraries go by name. Each unpickled job is a copy of its own, which no 
 """
 
 import functools
+import importlib
 import io
+import pickle
 import sys
 import threading
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
-from types import FunctionType, ModuleType
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -27,37 +29,52 @@ _OF_THE_IMPORT = ("__builtins__", "__loader__", "__spec__", "__annotate__", _MOD
 _registering = threading.Lock()
 
 
-def pickled(job: Job, *, has_initializer: bool = False) -> bytes:
-    """An executor's initializer may set up the user's modules in its workers, so then those are not copied."""
+def pickled(job: Job, *, has_initializer: bool, for_our_processes: bool) -> bytes:
+    """The job. For a process of ours, the whole modules that it uses follow, to stand in for their import.
+
+    An executor's initializer may set up the user's modules in its workers, so then those are not copied.
+    """
     own, obstacle = _own_packages(), None
     if not has_initializer:
         try:
             with _by_value(own):
                 pickler = _Pickler(own)
-                content = pickler.dumps(job)
-            if pickler.met:
-                cloudpickle.loads(content)  # an object may pickle and yet not load, where its module would import
-            return content
+                content = pickler.add(job)
+                if pickler.used:
+                    pickle.loads(content)  # an object may pickle and yet not load, where its module would import
+                return pickler.add_modules() if for_our_processes else content
         except Exception as error:
             obstacle = str(error)
     pickler = _Pickler(own)
     try:
-        content = pickler.dumps(job)
+        content = pickler.add(job)
     except Exception as error:
         raise SimperfError(
             f"The functions cannot be sent to workers: {error}. Open such things inside them."
         ) from error
-    if pickler.met:
-        notes.warn(runs.modules_imported_afresh(modules=sorted(pickler.met), obstacle=obstacle))
+    if pickler.used:
+        notes.warn(runs.modules_imported_afresh(modules=sorted(pickler.used), obstacle=obstacle))
     return content
 
 
-def unpickled(content: bytes) -> Job:
+def unpickled(content: bytes, *, in_our_process: bool = False) -> Job:
+    unpickler = pickle.Unpickler(io.BytesIO(content))
     try:
-        job: Job = cloudpickle.loads(content)
+        job: Job = unpickler.load()
     except (ImportError, AttributeError) as error:
         raise SimperfError(f"A worker cannot load the functions: {error}. Install it on every worker.") from None
+    with suppress(Exception):  # the job has all that it names, so any module can still be imported instead
+        while in_our_process:
+            _stand_in(unpickler.load())
     return job
+
+
+def _stand_in(modules: Mapping[str, ModuleType]) -> None:
+    """Let an import inside a function, or a pickle that a fit makes, find these copies."""
+    sys.modules.update(modules)
+    for name, module in modules.items():
+        if parent := name.rpartition(".")[0]:
+            setattr(importlib.import_module(parent), name.rpartition(".")[2], module)
 
 
 def _own_packages() -> set[str]:
@@ -91,17 +108,32 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, own: Collection[str]) -> None:
         self._buffer, self._own = io.BytesIO(), own
         super().__init__(self._buffer)
-        self.met: set[str] = set()  # the user's packages that the job uses
+        self.used: set[str] = set()  # the user's modules that what was pickled comes from
+        self._names: set[str] = set()  # all that its code names, which includes what it imports
 
-    def dumps(self, job: Job) -> bytes:
-        self.dump(job)
+    def add(self, item: Any) -> bytes:
+        """Pickle one more object, which shares what it has in common with those before. Gives all so far."""
+        self.dump(item)
         return self._buffer.getvalue()
+
+    def add_modules(self) -> bytes:
+        content, added = self._buffer.getvalue(), set[str]()
+        loaded = [name for name in list(sys.modules) if _package_of(name) in self._own]
+        with suppress(Exception):  # as for a lock that the job does not use
+            while new := {name for name in loaded if name in self.used or self._may_import(name)} - added:
+                content, added = self.add({name: sys.modules[name] for name in sorted(new)}), added | new
+        return content
+
+    def _may_import(self, module: str) -> bool:
+        return module in self._names or module.rpartition(".")[2] in self._names
 
     def reducer_override(self, item: Any) -> Any:
         if isinstance(item, ModuleType | FunctionType | type | _CACHED):
-            home = _package_of(item.__name__ if isinstance(item, ModuleType) else item.__module__)
-            if home in self._own:
-                self.met.add(home)
+            home = item.__name__ if isinstance(item, ModuleType) else item.__module__
+            if _package_of(home) in self._own:
+                self.used.add(home)
+        if isinstance(item, CodeType):
+            self._names.update(item.co_names)
         if isinstance(item, ModuleType) and _is_copied(item.__name__):
             values = {name: value for name, value in vars(item).items() if name not in _OF_THE_IMPORT}
             return _module_of, (self._globals(vars(item)),), values

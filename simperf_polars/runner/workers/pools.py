@@ -58,7 +58,9 @@ def pool_for(
     """The pool that these arguments ask for. `crash_file` gets the name of a fit that crashes this process."""
     if executor is None and workers == 1 and timeout is None:
         return _ThisProcess(job, stop, crash_file)
-    orders = Orders(uuid.uuid4().hex, pickled(job, has_initializer=_has_initializer(executor)), job.block or 1, timeout)
+    ours = executor is None or timeout is not None
+    content = pickled(job, has_initializer=_has_initializer(executor), for_our_processes=ours)
+    orders = Orders(uuid.uuid4().hex, content, job.block or 1, timeout)
     return _LocalWorkers(orders, workers) if executor is None else _UsersExecutor(orders, executor)
 
 

@@ -46,7 +46,7 @@ def serve(pipe: Any, lifeline: Any, current_path: str) -> None:
         while not is_stopped() and pipe.poll(orders.idle_seconds):
             task = pipe.recv()
             try:
-                performer = performer or Performer(unpickled(orders.pickled_job), current)
+                performer = performer or Performer(unpickled(orders.pickled_job, in_our_process=True), current)
                 reply: Done | BaseException = performer.perform(task)
             except (SimperfError, KeyboardInterrupt) as error:
                 reply = error
