@@ -79,7 +79,7 @@ def status(
     found = status(folder.expanduser())
     out.show(found.counts, lambda: tables.of_frame(found.counts, 1))
     if output is not None or format == "table":
-        print(*found.remarks, sep="\n")
+        print(*filter(None, [found.tally, *found.notes]), sep="\n")
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -16,6 +17,7 @@ from simperf_polars.runner.design import Scenario, as_given, key_of
 from simperf_polars.runner.fit import SECONDS, Calls
 from simperf_polars.runner.job import Job, Methods, job_for
 from simperf_polars.runner.returned import as_rows, is_pandas
+from simperf_polars.runner.store.folder import changed_code
 
 _NEVER_FACTORS = ("method", "error", "warning")
 _USUAL_OUTPUTS = ("est", "se", "estimand", SECONDS)
@@ -137,7 +139,7 @@ def _replication(generate: Any, methods: Any, row: Mapping[str, Any], folder: An
     if isinstance(row.get("rep"), float) and row["rep"].is_integer():  # as in a row of numbers from pandas
         cells["rep"] = int(row["rep"])
     for name in study.factors:
-        if name in row and isinstance(cell := row[name], str | Real | None):  # and not a list, as the design has it
+        if name in row and isinstance(cell := row[name], str | Real):  # and not missing, or a list as the design has it
             if cell in levels[name]:
                 cells[name] = levels[name][levels[name].index(cell)]  # so that 20.0 means 20
             else:
@@ -146,13 +148,15 @@ def _replication(generate: Any, methods: Any, row: Mapping[str, Any], folder: An
 
 
 def opened(generate: Any, folder: Any) -> tuple[Provenance, Mapping[str, Sequence[Any]]]:
-    """How a study was run, and the levels of its factors."""
+    """How a study was run, and the levels of its factors. Warns if `generate` is not the one that it ran."""
     table = None if folder is None else open_table(folder, ReadOptions())
     if table is None or table.study_keys is None or (study := table.study_keys.provenance) is None:
         raise SimperfError(
             "The seed and the factors come from the study: give, after the row, the folder that simulate wrote "
             "or the very frame that it returned."
         )
+    if study.folder and changed_code(Path(study.folder), {"generate": generate}):
+        notes.warn(runs.generate_changed(folder=study.folder))
     return study, table.orders
 
 

@@ -103,7 +103,6 @@ def simulate(
             orders = scenarios.orders | {"method": list(job.methods)}
             store = Folder(path, plan, number, stack.enter_context(fingerprinted(job)), orders, replaced)
             plan, crash_file = store.plan, crash_note(path, number)
-            crash_file.unlink(missing_ok=True)
         run = Run(job, scenarios, plan, number, store)
         with stop.listening(), closing(pool_for(job, workers, executor, timeout, stop, crash_file)) as pool:
             run.complete(pool, stop, looks)

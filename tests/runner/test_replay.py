@@ -1,6 +1,7 @@
 """Looking into any fit: `record`, `sp.replay`, `sp.refit` and `simperf refit`."""
 
 import io
+import re
 import sys
 import traceback
 
@@ -9,6 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
+from tests.conftest import ROOT
 from tests.runner.helpers import DESIGN, METHODS, fussy, generate, generate_block, mean, run
 
 
@@ -208,3 +210,12 @@ def test_a_helper_called_record_is_left_alone_and_a_flag_names_another(study, si
     assert "first" not in sp.read("study_runs").collect_schema()
     simperf("run", study, "--reps", 2, "--record", "facts", "--out", "other")
     assert sp.read("other").collect()["last"].count() == 8
+
+
+def test_the_manual_s_three_lines_reach_a_separated_data_set(study, simperf, monkeypatch):
+    (study.parent / "data").symlink_to(ROOT / "data")
+    run_it, diagnose, refit = re.findall(r"^\$ simperf (.*)", (ROOT / "docs/running.md").read_text(), re.MULTILINE)
+    simperf(*run_it.split())
+    assert "n_exposed" in simperf(*diagnose.split())[1]
+    monkeypatch.setattr(sys, "stdin", io.StringIO("p f'outcomes: {data.y[data.exposed == 1].nunique()}'\n"))
+    assert "outcomes: 1" in simperf(*refit.split())[1]

@@ -114,6 +114,14 @@ def test_a_module_that_cannot_be_copied_is_imported_with_a_warning(own_module):
     assert rows["est"].to_list() == [1, 1]
 
 
+def test_a_library_is_not_copied_wherever_it_was_installed(own_module, tmp_path):
+    (tmp_path / "mine-1.0.dist-info").mkdir()
+    model = own_module("calls = []\ndef fit(x):\n    calls.append(x)\n    return x")
+    with ThreadPoolExecutor(1) as pool:
+        run_uniform(model.fit, executor=pool)
+    assert len(model.calls) == 60
+
+
 def test_an_initializer_can_still_set_up_a_module(own_module):
     model = own_module("data = None\ndef load():\n    global data\n    data = 7\ndef fit(x):\n    return data")
     with ThreadPoolExecutor(1, initializer=model.load) as pool, pytest.warns(sp.SimperfWarning, match="initializer"):

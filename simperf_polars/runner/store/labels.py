@@ -150,7 +150,3 @@ def _estimands_for(
 
 def _at(group: tuple[Any, ...], positions: Sequence[int]) -> tuple[Any, ...]:
     return tuple(group[position] for position in positions)
-
-
-def labels_in(rows: pl.LazyFrame, factors: Sequence[str], methods: Iterable[str]) -> Labels:
-    return labelled(rows, factors, methods)[1]

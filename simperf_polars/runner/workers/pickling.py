@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -82,9 +83,15 @@ def _own_packages() -> set[str]:
     own, others = set[str](), {"__main__", "__mp_main__", *cloudpickle.list_registry_pickle_by_value()}
     for name, module in list(sys.modules.items()):
         if type(module) is ModuleType and (file := vars(module).get("__file__")):
-            is_own = file.endswith(".py") and not is_library(name)
+            is_own = file.endswith(".py") and not is_library(name) and not _was_installed(name, file)
             (own if is_own else others).add(_package_of(name))
     return {name for name in own - others if getattr(sys.modules.get(name), "__name__", None) == name}
+
+
+@functools.cache
+def _was_installed(module: str, file: str) -> bool:
+    """Whether it is a library in a folder of its own, as `pip install --target` leaves one."""
+    return file.endswith("__init__.py") and any(Path(file).parent.parent.glob(f"{module}-*.dist-info"))
 
 
 def _package_of(module: object) -> str:
