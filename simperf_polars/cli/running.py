@@ -85,8 +85,8 @@ def status(
 @app.command()
 def refit(
     study: Annotated[Path, Argument(help="The Python file that simperf run was given.")],
-    rep: Annotated[int, text("The replication.", "N")],
     where: Annotated[Many, text("The scenario and the method: n=20,method=mi.", "KEY=LEVEL")] = None,
+    rep: Annotated[int | None, text("The replication; by default, the first that failed or else warned.", "N")] = None,
     out: Annotated[
         Path | None, text("The study's folder, if it is not the one that run would choose.", "FOLDER")
     ] = None,
@@ -97,7 +97,10 @@ def refit(
     from simperf_polars.runner.fit import without_our_frames
     from simperf_polars.runner.script import fit_of
 
-    replication, method = fit_of(study, {"out": out, "seed": seed}, levels(where) or {}, rep)
+    replication, keys = fit_of(study, {"out": out, "seed": seed}, levels(where) or {}, rep)
+    method = keys["method"]
+    if rep is None:
+        print(f"Running {', '.join(f'{key} = {level}' for key, level in keys.items())}.", file=sys.stderr)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default")

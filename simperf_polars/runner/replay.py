@@ -1,6 +1,6 @@
 """`sp.replay` and `sp.refit`: one data set of a study again, or one fit."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from simperf_polars import notes
 from simperf_polars.errors import SimperfError, argument, check_choice, check_count, listing
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import open_table
-from simperf_polars.io.table import Provenance
+from simperf_polars.io.table import Provenance, Table
 from simperf_polars.notes import runs
 from simperf_polars.runner.design import Scenario, as_given, key_of
 from simperf_polars.runner.fit import SECONDS, Calls
@@ -61,9 +61,9 @@ def replay(
     folder: Any = None,
     /,
     *,
-    seed: int | None = None,
+    seed: int = 1,
     rep: int | None = None,
-    vectorised: bool | int | None = None,
+    vectorised: bool | int = False,
     **factors: Any,
 ) -> Any:
     """The data set of one replication again.
@@ -75,7 +75,7 @@ def replay(
         generate: The study's function.
         row: A row of the results, as a dict or a frame of one row. Only the factors and `rep` are read.
         folder: The study's folder, or the frame that `simulate` returned.
-        seed: 1 by default.
+        seed: As it was given to `simulate`.
         rep: The replication, from 1.
         vectorised: As it was given to `simulate`.
         **factors: The scenario.
@@ -89,14 +89,14 @@ def replay(
         True
     """
     if row is not None:
-        settings = {"seed": seed, "rep": rep, "vectorised": vectorised}
-        if others := [*factors, *(name for name, value in settings.items() if value is not None)]:
+        is_given = {"seed": seed != 1, "rep": rep is not None, "vectorised": vectorised}
+        if others := [*factors, *filter(is_given.get, is_given)]:
             raise SimperfError(f"A row and its folder say which data set is meant, so leave out {listing(others)}.")
         return _replication(generate, None, _as_dict(row), folder).data()
     if rep is None:
         raise SimperfError("replay needs a row of the results and its folder, or else rep and the factors.")
     scenario = {name: value for name, value in factors.items() if name not in _NEVER_FACTORS}
-    job = job_for(generate, None, list(scenario), 1 if seed is None else seed, vectorised or False)
+    job = job_for(generate, None, list(scenario), seed, vectorised)
     outputs = [name for name in _USUAL_OUTPUTS if name not in job.generate.wants]
     if strays := [name for name in factors if name in (*_NEVER_FACTORS, *outputs)]:
         notes.warn(runs.not_factors(names=strays, factors=list(scenario)))
@@ -134,8 +134,8 @@ def refit(generate: Callable[..., Any], methods: Methods, row: Any, folder: Any,
 
 
 def _replication(generate: Any, methods: Any, row: Mapping[str, Any], folder: Any) -> Replication:
-    study, levels = opened(generate, folder)
-    cells = dict(row)
+    study, table = opened(generate, folder)
+    cells, levels = dict(row), table.orders
     if isinstance(row.get("rep"), float) and row["rep"].is_integer():  # as in a row of numbers from pandas
         cells["rep"] = int(row["rep"])
     for name in study.factors:
@@ -147,8 +147,8 @@ def _replication(generate: Any, methods: Any, row: Mapping[str, Any], folder: An
     return Replication.of(generate, methods, cells, study)
 
 
-def opened(generate: Any, folder: Any) -> tuple[Provenance, Mapping[str, Sequence[Any]]]:
-    """How a study was run, and the levels of its factors. Warns if `generate` is not the one that it ran."""
+def opened(generate: Any, folder: Any) -> tuple[Provenance, Table]:
+    """How a study was run, and its rows. Warns if `generate` is not the one that it ran."""
     table = None if folder is None else open_table(folder, ReadOptions())
     if table is None or table.study_keys is None or (study := table.study_keys.provenance) is None:
         raise SimperfError(
@@ -157,7 +157,7 @@ def opened(generate: Any, folder: Any) -> tuple[Provenance, Mapping[str, Sequenc
         )
     if study.folder and changed_code(Path(study.folder), {"generate": generate}):
         notes.warn(runs.generate_changed(folder=study.folder))
-    return study, table.orders
+    return study, table
 
 
 def _as_dict(row: Any) -> dict[str, Any]:

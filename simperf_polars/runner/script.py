@@ -48,39 +48,53 @@ def arguments_for(function: Callable[..., Any], path: Path, flags: Mapping[str, 
 
 
 def fit_of(
-    path: Path, flags: Mapping[str, Any], where: Mapping[str, Sequence[str]], rep: int
-) -> tuple[Replication, str]:
-    """The replication and the method that `simperf refit` names. A run that crashed may have saved no rows to ask."""
-    file = arguments_for(simulate, path, flags)
-    design, folder = Design.of(file.get("design")), Path(file.get("out") or default_folder(path)).expanduser()
-    job = job_for(
-        file["generate"], file["methods"], design.frame.columns, file.get("seed", 1), file.get("vectorised", False)
-    )
+    path: Path, flags: Mapping[str, Any], where: Mapping[str, Sequence[str]], rep: int | None
+) -> tuple[Replication, dict[str, Any]]:
+    """The replication that `simperf refit` names, and the keys of the fit. With no `rep`, it is the first failure."""
+    file: dict[str, Any] = {"design": None, "seed": 1, "vectorised": False} | arguments_for(simulate, path, flags)
+    design, folder = Design.of(file["design"]), Path(file.get("out") or default_folder(path)).expanduser()
+    job = job_for(file["generate"], file["methods"], design.frame.columns, file["seed"], file["vectorised"])
     study, levels = Provenance(job.seed, job.block or 0, design.frame.columns, design.exact_levels), design.orders
-    if flags["out"] or any(folder.glob("*.parquet")):
-        stored, stored_levels = opened(file["generate"], folder)
+    rows = None
+    if flags["out"] or any(folder.glob("*.parquet")):  # a run that crashed may not have saved the scenario, or any
+        stored, table = opened(file["generate"], folder)
         if flags["seed"] not in (None, stored.seed):
             raise SimperfError(f"{folder} was run with the seed {stored.seed}, so leave out {argument('seed')}.")
-        exact = {
-            name: [*stored.exact_levels.get(name, ()), *study.exact_levels.get(name, ())] for name in stored.factors
-        }
-        study = replace(stored, exact_levels=exact)
-        levels = {name: [*stored_levels[name], *levels.get(name, ())] for name in study.factors}
+        exact = {name: [*stored.exact_levels.get(name, ()), *study.exact_levels.get(name, ())] for name in levels}
+        study, rows = replace(stored, exact_levels={**stored.exact_levels, **exact}), table.frame
+        levels = {name: [*table.orders[name], *levels.get(name, ())] for name in study.factors}
     levels["method"] = list(job.methods)
     for key in where:
         check_choice(f"key in {argument('where')}", key, levels)
-    row = {key: _level(key, where.get(key, ()), own) for key, own in levels.items()}
-    return Replication.of(file["generate"], file["methods"], row | {"rep": rep}, study), row["method"]
+    keys = {key: _level(key, where.get(key, ()), own) for key, own in levels.items() if key in where or rep is not None}
+    if rep is not None:
+        keys["rep"] = rep
+    elif rows is None:
+        raise SimperfError(f"There are no saved rows in {folder}, so name the replication with {argument('rep')}.")
+    else:
+        keys = _first_failure(rows, keys, list(levels))
+    return Replication.of(file["generate"], file["methods"], keys, study), keys
 
 
 def _level(key: str, typed: Sequence[str], levels: Sequence[Any]) -> Any:
     """The one level that is meant. A key with only one need not be given."""
     known = pl.Series(levels, strict=False).unique(maintain_order=True)
-    position = position_of(typed[0], known) if len(typed) == 1 else 0 if len(known) == 1 and not typed else None
-    if position is None:
+    if not typed and len(known) == 1:
+        return known.item()
+    if len(typed) != 1 or (position := position_of(typed[0], known)) is None:
         instead = f", not {listing(typed)}" if typed else ""
         raise SimperfError(f"{argument('where')} needs {key} to be one of {listing(known, 20)}{instead}.")
     return known[position]
+
+
+def _first_failure(rows: pl.LazyFrame, among: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    """The keys of the first fit that gave an error, or else a warning."""
+    by_name = pl.selectors.by_name
+    for message in ("error", "warning"):
+        found = rows.filter(pl.col(message).is_not_null(), *(by_name(k).eq_missing(v) for k, v in among.items()))
+        for first in found.select(by_name(*keys, "rep")).sort("rep", maintain_order=True).head(1).collect().to_dicts():
+            return first
+    raise SimperfError(f"No saved fit there gave an error or a warning, so name one with {argument('rep')}.")
 
 
 def default_folder(path: Path) -> str:

@@ -183,6 +183,9 @@ def test_the_command_shows_the_result_or_the_traceback(study, simperf, monkeypat
     flags = ["refit", study, "--where", "n=20,method=geometric", "--rep", failed["rep"]]
     status, _, errors = simperf(*flags)
     assert (status, errors.splitlines()[-1]) == (1, f"statistics.{failed['error']}")
+    named = f"Running n = 20, label = only, method = geometric, rep = {failed['rep']}."
+    assert simperf("refit", study, "--where", "n=20")[2] == f"{named}\n{errors}"
+    assert "No saved fit there" in simperf("refit", study, "--where", "method=mean")[2]
     monkeypatch.setattr(sys, "stdin", io.StringIO("p float(x[0])\nquit\n"))
     assert repr(failed["first"]) in simperf(*flags, "--pdb")[1]
     monkeypatch.setattr(sys, "stdin", io.StringIO("p float(x[0])\ncontinue\n"))
@@ -192,6 +195,7 @@ def test_the_command_shows_the_result_or_the_traceback(study, simperf, monkeypat
 def test_the_command_needs_no_saved_rows(study, simperf):
     expected = sp.replay(generate, seed=2, rep=3, n=5, label="only").mean()
     assert simperf("refit", study, "--where", "n=5,method=mean", "--rep", 3, "--seed", 2)[1] == f"{expected}\n"
+    assert "name the replication with --rep" in simperf("refit", study)[2]
 
 
 @pytest.mark.parametrize(
