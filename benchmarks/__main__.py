@@ -19,6 +19,7 @@ PARTS = (
     "bootstrap",
     "families",
     "calibration",
+    "diff",
 )
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -87,7 +87,7 @@ def mean(
         {'auc': 0.75, 'auc_mcse': 0.25}
     """
     role = own_role("quantity", name)
-    return _measure(name, {role: column}, lambda x: mean_of(x.own(role)), label, better, target)
+    return _measure(name, {role: column}, lambda x: mean_of(x.own(role)), label, better, target, is_location=True)
 
 
 def rate(
@@ -128,7 +128,14 @@ def quantile(
     check_probability("q", q)
     role = own_role("quantity", name)
     return _measure(
-        name, {role: column}, lambda x: quantile_of(x.own(role), q), label, better, target, is_quantile=True
+        name,
+        {role: column},
+        lambda x: quantile_of(x.own(role), q),
+        label,
+        better,
+        target,
+        is_quantile=True,
+        is_location=True,
     )
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from simperf_polars.analysis import sample_size
+from simperf_polars.analysis.diff import Diff, Run, diff
 from simperf_polars.analysis.explain import explain
 from simperf_polars.analysis.from_frame import GIVEN, from_bare_table, from_frame
 from simperf_polars.analysis.summarize import OUTPUTS, wide_table
@@ -19,7 +20,7 @@ from simperf_polars.io import summary_file
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.io.writer import PathLike, check_target, write_whole
-from simperf_polars.notes import Note
+from simperf_polars.notes import Note, warn
 from simperf_polars.report import tables
 from simperf_polars.report.levels import Where
 from simperf_polars.report.naming import Measures
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from simperf_polars.report.plots.of_summary import SummaryPlots
 
 _GLANCE_CELLS, _PRINTED_CELLS = 1_000, 50_000
+CHANGES_SHOWN = 100  # of each kind, in a diff as text
 
 
 class Summary:
@@ -59,6 +61,41 @@ class Summary:
     def nsim_needed(self, **targets: float) -> pl.DataFrame:
         """With this summary as a pilot, the replications that each group needs for a target MCSE: `bias=0.002`."""
         return sample_size.nsim_needed(self._frame, self._settings, targets)
+
+    def diff(
+        self,
+        old: Summary,
+        measures: Measures = None,
+        thresholds: Mapping[str, float] | None = None,
+        alpha: float = 0.05,
+    ) -> pl.DataFrame:
+        """What changed since another run: the keys, measure, value, ref_value, difference, mcse, p_adjusted, verdict.
+
+        The runs are taken as independent. A difference that survives Holm's adjustment over the whole table gets a
+        verdict as in `Results.compare`. A figure that only one run has is "added" or "removed".
+
+        Args:
+            old: The earlier summary. One from `from_frame` checks a replication against a published table.
+            measures: By default, all that both have but those whose stored MCSE assumes normal estimates.
+            thresholds: For a measure, the smallest difference that matters, in its own units.
+            alpha: The chance of any false alarm in the whole table.
+        """
+        return self._diff(old, measures, thresholds, alpha).frame()
+
+    def render_diff(
+        self,
+        old: Summary,
+        format: tables.Format = "text",
+        measures: Measures = None,
+        thresholds: Mapping[str, float] | None = None,
+        alpha: float = 0.05,
+        *,
+        digits: tables.Digits = None,
+        caption: tables.Caption = None,
+    ) -> str:
+        """What `diff` finds changed, and first what got worse, in "text", "markdown", "latex" or "html"."""
+        options = tables.Options(digits=digits, caption=caption, most=CHANGES_SHOWN if format == "text" else None)
+        return tables.render(tables.of_diff(self._diff(old, measures, thresholds, alpha), options), format)
 
     def explain(self, measure: str) -> pl.DataFrame:
         """Which factors matter: the share of the measure's variation between groups that is due to each term.
@@ -226,6 +263,17 @@ class Summary:
 
     def _repr_html_(self) -> str | None:
         return tables.great_table(self._glance()).as_raw_html() if find_spec("great_tables") else None
+
+    def _diff(self, old: Summary, measures: Any, thresholds: Mapping[str, float] | None, alpha: float) -> Diff:
+        if not isinstance(old, Summary):
+            raise SimperfError(
+                f"diff takes a Summary, not {type(old).__name__}: see Summary.read and Summary.from_frame."
+            )
+        found = diff(
+            Run(self._frame, self._settings), Run(old._frame, old._settings), measures, thresholds or {}, alpha
+        )
+        warn(*found.settings.notes)
+        return found
 
     def _glance(self) -> tables.Layout:
         return self._layout(tables.Options(most=_GLANCE_CELLS))

@@ -18,7 +18,10 @@ from simperf_polars.analysis.compare import is_clearly_short
 from simperf_polars.analysis.keys import group_ids, strata, without_settings
 from simperf_polars.measures.inputs import is_near
 from simperf_polars.measures.measure import Facts
+from simperf_polars.measures.statistic import NEGLIGIBLE_RATE, NEGLIGIBLE_SHARE
 from simperf_polars.study.columns import without_clashes
+from simperf_polars.study.labels import own_name
+from simperf_polars.study.order import as_text
 from simperf_polars.study.settings import Settings
 
 OUTPUTS = ("measure", "value", "mcse", "target", "status", "best")
@@ -27,9 +30,7 @@ STATUSES = ("sound", "fault", "cautious", "unjudged")
 # A sound group passes each check but for 1 time in 2,000, so a sound study of 100 groups is nearly silent.
 BOUND = 3.5  # the number of MCSEs that a fault must exceed
 TAIL = NormalDist().cdf(-BOUND)
-NEGLIGIBLE_SDS = 0.1  # of one replication; for bias, empirical SEs
 _NEGLIGIBLE_PERCENT = 5
-_NEGLIGIBLE_SHARE, _NEGLIGIBLE_RATE = 0.1, 0.02  # a rate may be off by that share of its nominal error rate, at most so
 _FEWEST_ALIKE = 5  # replications, from which an MCSE of 0 is believed
 _FEW_REPLICATIONS = 400
 _CHANCE = 0.005  # of a firm fault anywhere in a sound study
@@ -76,7 +77,7 @@ class Assessment:
         facts, measures = _facts_in(summary, settings), list(settings.shown or summary["measure"].unique())
         if noise is None:
             noise = summary.select(standard_mcse="mcse", robust_mcse="mcse", scale=pl.lit(0.0))
-        rows = _distances(summary, settings, facts).hstack(noise)
+        rows = _figures(summary, settings, facts).hstack(noise)
         groups = group_ids(summary, without_settings(settings.keys, settings)).n_unique()
         bound = max(BOUND, -NormalDist().inv_cdf(_CHANCE / 2 / groups))
         rows = rows.with_columns(side=_sides(rows, BOUND), firm=_sides(rows, bound).fill_null(0) != 0)
@@ -115,6 +116,38 @@ def judged_by(measure: Facts) -> list[str]:
     return [name for name, needed in (("coverage", measure.needs_coverage), ("bias", measure.only_spread)) if needed]
 
 
+def distances(summary: pl.DataFrame, settings: Settings, *, ranks_spread: bool = False) -> pl.Series:
+    """How far each value is from its target, or in its measure's bad direction; null if it has neither.
+
+    With no truth a small spread may be that of a useless method, so it counts only with `ranks_spread`.
+    """
+    facts, has_truth = _facts_in(summary, settings), "true" in settings.roles
+    value, target = pl.col("value").fill_nan(None), pl.lit(settings.nearest_targets(summary))
+    distance = (
+        pl.when(target.is_not_null())
+        .then((value - target).abs())
+        .when(pl.lit(settings.spoilt(summary)) | (_having(facts, "only_spread") & (not (has_truth or ranks_spread))))
+        .then(None)
+        .when(_having(facts, "better", "lower"))
+        .then(value)
+        .when(_having(facts, "better", "higher") | (_having(facts, "is_test") & has_truth))
+        .then(-value)
+    )
+    return summary.select(distance).to_series()
+
+
+def distinct_shares(summary: pl.DataFrame, settings: Settings) -> pl.Series:
+    """For each row, the share of its group's replications that are not copies of others, and so count as evidence."""
+    copied = next((note.groups for note in settings.notes if note.code == "copied_replications"), None)
+    if copied is None:
+        return pl.ones(summary.height, eager=True)
+    keys = [key for key in settings.keys if own_name(key) in copied.keys]
+    counts = dict(zip(zip(*(copied.keys[own_name(key)] for key in keys), strict=True), copied.counts, strict=False))
+    rows = zip(*(as_text(summary[key]) for key in keys), strict=True)
+    copies = pl.Series([counts.get(row, 0) for row in rows] if keys else [copied.total])
+    return 1 - copies / settings.replications(summary)
+
+
 def lowest_sound_rate(target: float, nsim: int) -> float:
     """The lowest rate that is not clearly below its target."""
     from scipy.special import bdtr
@@ -137,27 +170,18 @@ def _having(facts: Collection[Facts], fact: str, wanted: Any = True) -> pl.Expr:
     return pl.col("measure").is_in([own.name for own in facts if getattr(own, fact) == wanted])
 
 
-def _distances(summary: pl.DataFrame, settings: Settings, facts: Collection[Facts]) -> pl.DataFrame:
+def _figures(summary: pl.DataFrame, settings: Settings, facts: Collection[Facts]) -> pl.DataFrame:
     rows = summary.select("measure", pl.col("value").fill_nan(None), "mcse", "nsim").with_columns(
         target=settings.nearest_targets(summary),
+        distance=distances(summary, settings),
         at_null=pl.lit(settings.at_null(summary)) & _having(facts, "is_test"),
         case=group_ids(summary, settings.by),
         method=group_ids(summary, settings.method),
         stratum=group_ids(summary, strata(settings)),
         unit=pl.col("measure").replace_strict({own.name: own.unit for own in facts}),
+        distinct=distinct_shares(summary, settings),
     )
-    value, target, has_truth = pl.col("value"), pl.col("target"), "true" in settings.roles
-    distance = (
-        pl.when(target.is_not_null())
-        .then((value - target).abs())
-        .when(pl.lit(settings.spoilt(summary)) | (_having(facts, "only_spread") & (not has_truth)))
-        .then(None)
-        .when(_having(facts, "better", "lower"))
-        .then(value)
-        .when(_having(facts, "better", "higher") | (_having(facts, "is_test") & has_truth))
-        .then(-value)
-    )
-    return rows.with_columns(distance=distance).with_row_index("row")
+    return rows.with_row_index("row")
 
 
 def _sides(rows: pl.DataFrame, bound: float) -> pl.Series:
@@ -166,8 +190,13 @@ def _sides(rows: pl.DataFrame, bound: float) -> pl.Series:
     A rate gets the exact binomial test. A percentage is a ratio, so it is tested on the log scale. Any other value
     must clear the larger of its MCSEs, since the standard one may assume too much and the robust one is noisy.
     """
-    value, target, nsim = pl.col("value"), pl.col("target"), pl.col("nsim")
-    gap, mcse = value - target, pl.max_horizontal("standard_mcse", "robust_mcse")
+    distinct = pl.col("distinct")
+    rows = rows.with_columns(
+        mcse=pl.max_horizontal("standard_mcse", "robust_mcse") / distinct.sqrt(),
+        nsim=(pl.col("nsim") * distinct).round().cast(pl.Int64),
+    )
+    value, target, mcse, nsim = map(pl.col, ("value", "target", "mcse", "nsim"))
+    gap = value - target
     is_rate, is_percent = pl.col("unit") == "rate", pl.col("unit") == "percent"
     tested = pl.when(is_percent & (gap > -100)).then((gap / 100).log1p() * (100 + gap)).otherwise(gap)
     scale = pl.max_horizontal("scale", target.abs())
@@ -179,13 +208,13 @@ def _sides(rows: pl.DataFrame, bound: float) -> pl.Series:
         .otherwise(tested.abs() > pl.lit(t_bounds(rows["nsim"], bound)) * mcse)
     )
     nominal = pl.min_horizontal(target, 1 - target)
-    of_rate = pl.when(nominal > 0).then(_NEGLIGIBLE_SHARE * nominal).clip(0, _NEGLIGIBLE_RATE)
+    of_rate = pl.when(nominal > 0).then(NEGLIGIBLE_SHARE * nominal).clip(0, NEGLIGIBLE_RATE)
     allowed = (
         pl.when(is_rate)
-        .then(of_rate.fill_null(_NEGLIGIBLE_RATE))
+        .then(of_rate.fill_null(NEGLIGIBLE_RATE))
         .when(is_percent)
         .then(_NEGLIGIBLE_PERCENT)
-        .otherwise(NEGLIGIBLE_SDS * mcse * nsim.sqrt())
+        .otherwise(NEGLIGIBLE_SHARE * mcse * nsim.sqrt())
     )
     matters = gap.abs() > allowed * (1 + 1e-9)  # so that rounding cannot tip a rate that is exactly on the threshold
     side = pl.when(mcse.is_not_null()).then(gap.sign() * (clear & matters).fill_null(False))
@@ -238,7 +267,7 @@ def _barred(facts: Collection[Facts]) -> pl.Expr:
     """Intervals that are too short win on width and power, and a biased estimator may win on spread."""
     measure, side, at_null = pl.col("measure"), pl.col("side"), pl.col("at_null")
     if any(own.name == "coverage" for own in facts):
-        not_comparable = is_clearly_short(pl.col("target") - pl.col("value"), _NEGLIGIBLE_RATE, pl.col("mcse"))
+        not_comparable = is_clearly_short(pl.col("target") - pl.col("value"), NEGLIGIBLE_RATE, pl.col("mcse"))
         liberal = ((measure == "coverage") & ((side < 0) | not_comparable)).any().over("case", "method")
     else:
         liberal = (at_null & (side > 0) & pl.col("firm")).any().over("stratum", "method", "measure")

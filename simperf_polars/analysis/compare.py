@@ -38,6 +38,13 @@ def is_clearly_short(shortfall: pl.Expr, threshold: pl.Expr | float, mcse: pl.Ex
     return (shortfall > threshold * _NUDGE) & (shortfall > _MCSES * mcse)
 
 
+def check_thresholds(thresholds: Mapping[str, float], measures: Sequence[str]) -> None:
+    for name, threshold in thresholds.items():
+        check_choice(f"measure in {argument('thresholds')}", name, dict.fromkeys(measures))
+        if not (is_number(threshold) and threshold >= 0):
+            raise SimperfError(f"The threshold for {name} must be a number, 0 or more, not {threshold!r}.")
+
+
 class Difference(NamedTuple):
     """A measure for the method and for the reference, and the MCSE of their difference on `df` degrees of freedom."""
 
@@ -117,11 +124,7 @@ class Comparison:
             raise SimperfError(
                 f"No measure of these roles can be compared: give {argument('estimate')} or {argument('true')}."
             )
-        known = [m.name for m in (*CATALOGUE.values(), *chosen) if m.is_comparable]
-        for name, threshold in thresholds.items():
-            check_choice(f"measure in {argument('thresholds')}", name, dict.fromkeys(known))
-            if not (is_number(threshold) and threshold >= 0):
-                raise SimperfError(f"The threshold for {name} must be a number, 0 or more, not {threshold!r}.")
+        check_thresholds(thresholds, [m.name for m in (*CATALOGUE.values(), *chosen) if m.is_comparable])
         # With no truth a small spread may be that of a useless method, so it counts only if it was asked for.
         blind = [m.name for m in chosen if m.only_spread and m.name not in by_name and "true" not in study.roles]
         return Comparison(chosen, thresholds, blind)

@@ -8,7 +8,7 @@ import warnings
 
 from typer import Typer
 
-from simperf_polars.cli import describe, explain, plot, running, testing  # noqa: F401 - each adds its command
+from simperf_polars.cli import describe, diff, explain, plot, running, testing  # noqa: F401 - each adds its command
 from simperf_polars.cli.commands import app
 from simperf_polars.cli.status import show_warning
 from simperf_polars.cli.wording import in_flags

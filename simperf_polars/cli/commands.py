@@ -46,6 +46,7 @@ app = typer.Typer(
 
 Measures = Annotated[Many, text("Names with commas between, or a set: core, standard or all.", "NAMES")]
 Mcse = Annotated[str, Option(help="The MCSE formula.", metavar="standard|robust|jackknife|simhelpers")]
+Thresholds = Annotated[Many, text("The smallest differences that matter: bias=0.01,coverage=0.01.", "PAIRS")]
 McLevel = Annotated[float, Option(help="The level of the Monte Carlo limits.")]
 Limits = Annotated[bool, Option("--limits", help="Show Monte Carlo limits in place of MCSEs.")]
 Mark = Annotated[bool, Option("--mark", help="Star values that miss their target.")]
@@ -127,7 +128,7 @@ def show(
 def compare(
     opened: Opener,
     measures: Measures = None,
-    thresholds: Annotated[Many, text("The smallest differences that matter: bias=0.01,coverage=0.01.", "PAIRS")] = None,
+    thresholds: Thresholds = None,
     digits: Digits = None,
     where: Where = None,
     caption: Caption = None,

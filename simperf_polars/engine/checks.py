@@ -13,6 +13,7 @@ from simperf_polars.errors import SimperfError, argument, listing
 from simperf_polars.measures.smooth import FEWEST_CLUSTERS
 from simperf_polars.notes import Groups, Note
 from simperf_polars.notes import rows as notes
+from simperf_polars.notes.findings import copied_replications
 from simperf_polars.study.columns import literally, matches
 from simperf_polars.study.order import labels
 from simperf_polars.study.study import Study
@@ -76,7 +77,7 @@ def _repeated_ids(study: Study, groups: pl.DataFrame) -> Iterator[Note]:
 def _copies(study: Study, groups: pl.DataFrame) -> Iterator[Note]:
     groups = groups.filter(pl.col(REPEATS).fill_null(0) == 0)  # a repeated id says it better
     if groups[COPIES].sum():
-        yield notes.copied_replications(groups=_with_some(study, groups, COPIES))
+        yield copied_replications(groups=_with_some(study, groups, COPIES))
 
 
 def _pooled_keys(study: Study, groups: pl.DataFrame) -> Iterator[Note]:

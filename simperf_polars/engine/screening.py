@@ -19,8 +19,8 @@ from simperf_polars.study.study import Study, is_fit_output
 
 FAILED = "failed"  # the column of what missing_rate counts
 REASON = "reason"  # why the row is left out, or null
-_FAILED_FIT = "failed fit"
-_REASONS = pl.Enum([_FAILED_FIT, "extreme estimate", "extreme SE", "unusable input", "incomplete replication"])
+FAILED_FIT = "failed fit"
+_REASONS = pl.Enum([FAILED_FIT, "extreme estimate", "extreme SE", "unusable input", "incomplete replication"])
 FALLBACK = "fallback_"  # before a role's name, the fallback method's value in the same replication
 _REPLACED, _CLIPPED = "replaced", "clipped"  # flag the rows that the fallback and winsorizing changed
 
@@ -79,7 +79,7 @@ def screen(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
     rows = rows.with_columns(no_fit.alias(FAILED), *(tally.rows.alias(tally.name) for tally in doubtful))
     if policy.fallback is not None:
         rows = _fall_back(study, rows)
-    rows = rows.with_columns(pl.when(no_fit).then(pl.lit(_FAILED_FIT, _REASONS)).alias(REASON))
+    rows = rows.with_columns(pl.when(no_fit).then(pl.lit(FAILED_FIT, _REASONS)).alias(REASON))
     if policy == Policy():
         return rows
 
@@ -87,7 +87,7 @@ def screen(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
         rows = rows.with_columns(pl.col(REASON).fill_null(pl.when(applies).then(pl.lit(reason, _REASONS))))
 
     # Under "measure" a failed fit's p-value still counts, just as it does in an expression.
-    left_out = pl.col(REASON).is_not_null() & ((pl.col(REASON) != _FAILED_FIT) | (policy.missing != "measure"))
+    left_out = pl.col(REASON).is_not_null() & ((pl.col(REASON) != FAILED_FIT) | (policy.missing != "measure"))
     rows = rows.with_columns(
         pl.col(FAILED) | left_out,
         *(pl.when(~left_out).then(role) for role in study.data if is_fit_output(role)),

@@ -11,12 +11,12 @@ from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.statistic import Statistic, function_of_moments, magnitude_of, mean_of, median_of
 
 
-@measure("Bias", "estimate", "true", set="core", target=0, compared="always", plotted=True)
+@measure("Bias", "estimate", "true", set="core", target=0, compared="always", plotted=True, is_location=True)
 def bias(x: Inputs) -> Statistic:
     return replace(mean_of(x.error), outside_error=x.true_mcse)
 
 
-@measure("Median bias", "estimate", "true", target=0, is_quantile=True)
+@measure("Median bias", "estimate", "true", target=0, is_quantile=True, is_location=True)
 def median_bias(x: Inputs) -> Statistic:
     return median_of(x.error)
 
@@ -49,12 +49,12 @@ def mae(x: Inputs) -> Statistic:
     return mean_of(abs(x.error))
 
 
-@measure("Relative bias", "estimate", "true", target=0, unitless=True)
+@measure("Relative bias", "estimate", "true", target=0, unitless=True, is_location=True)
 def rel_bias(x: Inputs) -> Statistic:
     return mean_of(x.error / x.scale)
 
 
-@measure("Estimate ÷ truth", "estimate", "true", target=1, unitless=True)
+@measure("Estimate ÷ truth", "estimate", "true", target=1, unitless=True, is_location=True)
 def bias_ratio(x: Inputs) -> Statistic:
     return mean_of(x.estimate / x.scale)
 

@@ -36,12 +36,12 @@ def missing_rate(x: Inputs) -> Statistic:
     return rate_of(_Failures(x.stage, failed, rows.conditions, x.main) if x.failed is None and not x.chosen else rows)
 
 
-@measure("Mean estimate", "estimate")
+@measure("Mean estimate", "estimate", is_location=True)
 def mean(x: Inputs) -> Statistic:
     return mean_of(x.estimate)
 
 
-@measure("Median estimate", "estimate", is_quantile=True)
+@measure("Median estimate", "estimate", is_quantile=True, is_location=True)
 def median(x: Inputs) -> Statistic:
     return median_of(x.estimate)
 

@@ -39,6 +39,7 @@ class Facts:
     better: Literal["lower", "higher"] | None = None  # for a measure with no target
     unitless: bool = False  # like a rate or a percent, it does not change with the scale of the estimates
     is_test: bool = False  # a rate of rejection: the type I error where the null is true, and elsewhere the power
+    is_location: bool = False  # a mean or a quantile, whose differences are judged beside the SD of its rows
     is_quantile: bool = False  # its MCSE comes from order statistics
     only_spread: bool = False  # blind to where the estimates lie, so alone it cannot rank methods
     needs_coverage: bool = False  # intervals that are too short win it, so a winner must also cover

@@ -11,12 +11,12 @@ from simperf_polars.measures.smooth import Smooth
 from simperf_polars.measures.statistic import Statistic, function_of_moments, magnitude_of, median_of
 
 
-@measure("Mean estimated variance", "se")
+@measure("Mean estimated variance", "se", is_location=True)
 def mean_var(x: Inputs) -> Statistic:
     return magnitude_of(x.variance)
 
 
-@measure("Median estimated variance", "se", is_quantile=True)
+@measure("Median estimated variance", "se", is_quantile=True, is_location=True)
 def median_var(x: Inputs) -> Statistic:
     return median_of(x.variance)
 

@@ -16,6 +16,8 @@ from simperf_polars.measures.smooth import Smooth
 Formula = Literal["standard", "robust", "jackknife", "simhelpers"]
 FORMULAS: tuple[Formula, ...] = get_args(Formula)
 Recipe = Callable[[], pl.Expr]
+# The least difference that matters: this share of a value, or of the SD of its rows; and in a rate.
+NEGLIGIBLE_SHARE, NEGLIGIBLE_RATE = 0.1, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,7 @@ class Statistic:
         return (self.negligible or self.tenth)()
 
     def tenth(self) -> pl.Expr:
-        return 0.1 * self.value().abs()
+        return NEGLIGIBLE_SHARE * self.value().abs()
 
 
 def check_formula(formula: str) -> None:
@@ -108,7 +110,7 @@ def mean_of(x: Sample) -> Statistic:
         lambda: (x.var() / x.count()).sqrt(),
         smooth=lambda: smooth.mean(x),
         paired=lambda other: ((x - other.rows).reduce(VARIANCE) / x.count()).sqrt(),
-        negligible=lambda: 0.1 * x.sd(),
+        negligible=lambda: NEGLIGIBLE_SHARE * x.sd(),
     )
 
 
@@ -130,7 +132,7 @@ def rate_of(event: Sample) -> Statistic:
         lambda: (rate * (1 - rate) / event.count()).sqrt(),
         smooth=lambda: smooth.share(event),
         paired=paired,
-        negligible=lambda: pl.lit(0.02),
+        negligible=lambda: pl.lit(NEGLIGIBLE_RATE),
     )
 
 
@@ -160,7 +162,7 @@ def quantile_of(x: Sample, p: float) -> Statistic:
         smooth=lambda: smooth.share(x > value) * sparsity(),
         quantile=p,
         grain=lambda: sparsity() / x.count(),
-        negligible=lambda: 0.1 * x.sd(),
+        negligible=lambda: NEGLIGIBLE_SHARE * x.sd(),
     )
 
 

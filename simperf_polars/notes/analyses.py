@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from simperf_polars.errors import argument, counted, either
+from simperf_polars.errors import argument, counted, either, listing
 from simperf_polars.notes import Groups, note, quiet_note
 
 
@@ -135,3 +135,41 @@ def pilot_without_failures() -> str:
         "The pilot does not say how many fits failed, so the plan counts usable replications. Summarise it with "
         "missing_rate to allow for those that fail."
     )
+
+
+def _robust() -> str:
+    return f"summarise both runs with {argument('mcse', 'robust')}"
+
+
+@note
+def normal_mcses_skipped(*, measures: Sequence[str]) -> str:
+    return (
+        f"The diff leaves out {listing(measures)}, whose stored MCSE may assume normal estimates and so raise false "
+        f"alarms. To compare {'it' if len(measures) == 1 else 'them'}, {_robust()}."
+    )
+
+
+@note
+def normal_mcses_used(*, measures: Sequence[str]) -> str:
+    return (
+        f"The stored MCSE of {listing(measures)} may assume normal estimates. With any others, expect false alarms, or "
+        f"{_robust()}."
+    )
+
+
+@note
+def unshared_measures(*, measures: Sequence[str]) -> str:
+    return f"The diff leaves out {listing(measures)}, which only one of the summaries has."
+
+
+@note
+def assumed_precision(*, figures: int) -> str:
+    return (
+        f"For {counted(figures, 'figure')}, one summary has neither an MCSE nor a number of replications, so it is "
+        "taken to be as precise as the other. Give it the column nsim or mcse."
+    )
+
+
+@note
+def unknown_precision(*, figures: int) -> str:
+    return f"For {counted(figures, 'changed figure')}, neither summary has an MCSE, so there is no verdict."

@@ -1,4 +1,4 @@
-"""The findings of `diagnose`. The code of each is its `check`, and two of them are also given as warnings."""
+"""The findings of `diagnose`. The code of each is its `check`, and some are also given as warnings."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
@@ -120,6 +120,18 @@ def repeated_replications(*, count: int, size: int) -> Words:
         f"{counted(count, 'row')} of {size:,} had a repeated replication id.",
         f"Copies make the MCSEs too small: remove them. If a column tells the rows apart, add it to {argument('by')}, "
         f"or to {argument('rep')} only if each of its values has data of its own.",
+    )
+
+
+@finding("Copied replications")
+def copied_replications(*, groups: Groups | None = None, count: int = 0) -> Words:
+    """A finding has the `count` of one group; a warning has all the groups."""
+    where = f", first where {groups.first}" if groups and groups.keys and not count else ""
+    rows = counted(count or (groups.total if groups else 0), "row")
+    return Words(
+        f"Some replications seem to be copies of others{where}: {rows} repeated an earlier result, in a pattern that "
+        "chance does not explain.",
+        "That makes the MCSEs too small, so a fault must show in the distinct ones. Did workers or jobs share a seed?",
     )
 
 

@@ -72,15 +72,6 @@ def advice_on_repeats(*, telling: Sequence[str], exact_copies: bool) -> str:
 
 
 @note
-def copied_replications(*, groups: Groups) -> str:
-    return (
-        f"Some replications seem to be copies of others{_first(groups)}: {counted(groups.total, 'row')} repeated an "
-        "earlier result, in a pattern that chance does not explain. That makes the MCSEs too small, and any finding "
-        "doubtful. Did workers or jobs share a seed?"
-    )
-
-
-@note
 def pooled_keys(*, columns: Sequence[str]) -> str:
     return (
         f"This study was run with several values of {listing(columns)}, which these figures pool. Name them in "

@@ -216,7 +216,8 @@ def _with_data(study: Study, data: dict[str, Any]) -> Study:
         if not isinstance(converged, pl.Expr):
             raise SimperfError(f"converged must be a column or an expression, not {converged!r}.")
         outputs = [column for role, column in varying.items() if is_fit_output(role)]
-        study, fitted = _fitted(study, with_nan_undecided(converged).cast(pl.Float64).fill_nan(None), outputs)
+        flag = with_nan_undecided(converged).cast(pl.Float64).fill_nan(None)
+        study, fitted = _fitted(replace(study, converged=flag), flag, outputs)
         varying |= {role: pl.when(fitted).then(column) for role, column in varying.items() if is_fit_output(role)}
     selection = {**study.selection, **varying}
     constants = {role: column for role, column in columns.items() if isinstance(column, float)}

@@ -41,6 +41,7 @@ class Study:
     given: Mapping[str, Any]  # how the user gave each role, as plain data
     policy: Policy
     estimand: str | None = None  # which of the keys it is
+    converged: pl.Expr | None = None  # of the original rows: 0 where a fit did not, and null where it does not say
     rep_is_row: bool = False  # in a wide table with no rep, each row is a replication
     wide_keys: Sequence[str] = ()  # those whose levels come from the names of a wide table's columns
     order: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # for a key, the levels that the user put first

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.assess import Assessment
+from simperf_polars.analysis.assess import Assessment, distinct_shares
 from simperf_polars.analysis.pairing import expected_replications, replication_figures
 from simperf_polars.analysis.summarize import one_row_each
 from simperf_polars.analysis.truth import truth_range, truth_varies
@@ -59,6 +59,7 @@ class Evidence:
     fewest_usable: int  # for any one of the usual measures
     replications: int
     expected: int
+    copies: int  # replications that repeat another's result
     width: float | None = None  # the mean, of limits that were given
     truth_varies: bool = False
     least_truth: float = 0
@@ -82,7 +83,10 @@ def evidence_of(study: Study, assessment: Assessment, groups: pl.DataFrame, figu
     defined = rows.filter(pl.col("value").is_not_null(), ~settings.spoilt(assessment.summary))
     for group, name, *fields in defined.select("group", *Figure.__annotations__).iter_rows():
         measures[group][name] = Figure(facts[name], *fields)
-    figures = figures.with_columns(expected=expected_replications(study), fewest_usable=fewest).drop(study.table_keys)
+    distinct = distinct_shares(assessment.summary, settings).gather_every(rows.height // groups.height)
+    copies = (pl.col("size") * (1 - pl.lit(distinct))).round().cast(pl.Int64)
+    figures = figures.with_columns(expected=expected_replications(study), fewest_usable=fewest, copies=copies)
+    figures = figures.drop(study.table_keys)
     return [Evidence(study, own, **row) for own, row in zip(measures, figures.iter_rows(named=True), strict=True)]
 
 

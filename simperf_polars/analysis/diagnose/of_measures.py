@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import Any
 
-from simperf_polars.analysis.assess import BOUND, NEGLIGIBLE_SDS
+from simperf_polars.analysis.assess import BOUND
 from simperf_polars.analysis.diagnose.evidence import MEASURES, Evidence, Figure
 from simperf_polars.measures.critical import normal_critical
+from simperf_polars.measures.statistic import NEGLIGIBLE_SHARE
 from simperf_polars.notes import Note
 from simperf_polars.notes import findings as say
 
@@ -19,7 +20,7 @@ _ORDER = {measure.name: place for place, measure in enumerate(MEASURES)}
 def of_measures(g: Evidence) -> Iterator[Note]:
     figures = sorted(g.measures.values(), key=lambda figure: _ORDER.get(figure.measure.name, len(_ORDER)))
     yield from (_off_target(g, figure) for figure in figures if figure.side and not _is_told(g, figure))
-    for figure in figures:
+    for figure in () if g.copies else figures:
         yield from _formula(figure)
 
 
@@ -32,7 +33,7 @@ def _is_told(g: Evidence, figure: Figure) -> bool:
 def _off_target(g: Evidence, figure: Figure) -> Note:
     measure, target, is_cautious = figure.measure, figure.target or 0, figure.status == "cautious"
     if measure.name == "bias":
-        return say.bias(figure=figure.data, sd=_error_sd(figure), negligible=NEGLIGIBLE_SDS)
+        return say.bias(figure=figure.data, sd=_error_sd(figure), negligible=NEGLIGIBLE_SHARE)
     if measure.name == "rel_error":
         return (say.ses_too_large if is_cautious else say.ses_too_small)(figure=figure.data)
     if measure.name == "coverage" and is_cautious:

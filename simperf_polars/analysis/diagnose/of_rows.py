@@ -35,6 +35,8 @@ def of_rows(g: Evidence) -> Iterator[Note]:
         yield say.absent_replications(count=absent, expected=g.expected)
     if (repeats := g.size - g.replications) > 0:
         yield say.repeated_replications(count=repeats, size=g.size)
+    if g.copies:
+        yield say.copied_replications(count=g.copies)
     if g.extreme_estimates:
         yield say.extreme_estimates(count=g.extreme_estimates, spreads=FENCES.max)
     if g.extreme_ses:

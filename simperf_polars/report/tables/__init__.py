@@ -17,6 +17,7 @@ from simperf_polars.report.tables.latex import as_latex
 from simperf_polars.report.tables.layout import Layout, of_frame
 from simperf_polars.report.tables.markdown import as_markdown
 from simperf_polars.report.tables.of_comparison import of_comparison, of_verdicts
+from simperf_polars.report.tables.of_diff import of_diff
 from simperf_polars.report.tables.of_findings import of_findings
 from simperf_polars.report.tables.of_scoreboard import of_assessment, of_scoreboard
 from simperf_polars.report.tables.of_summary import of_summary
@@ -40,6 +41,7 @@ __all__ = [
     "great_table",
     "of_assessment",
     "of_comparison",
+    "of_diff",
     "of_findings",
     "of_frame",
     "of_scoreboard",

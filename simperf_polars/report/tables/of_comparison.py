@@ -4,7 +4,7 @@ import polars as pl
 
 from simperf_polars.analysis.keys import strata
 from simperf_polars.report.levels import Levels, key_name
-from simperf_polars.report.markup import distinct, joined, printable
+from simperf_polars.report.markup import distinct, joined
 from simperf_polars.report.naming import measures_in, null_note, reference, span
 from simperf_polars.report.rounding import ABSENT
 from simperf_polars.report.tables.layout import Block, Cell, Column, Layout, Row
@@ -21,9 +21,10 @@ VERDICTS = {
 
 
 def of_comparison(frame: pl.DataFrame, settings: Settings, options: Options) -> Layout:
+    keys, throughout = options.varying(frame, settings, settings.keys)
     frame, cut = options.rows(frame, settings)
     names = measures_in(frame, settings)
-    groups = Levels.of(frame, settings.keys, settings)
+    groups = Levels.of(frame, keys, settings)
     stubs, group = groups.parts(), groups.index.to_list()
     records = frame.select("difference", "mcse", "verdict").rows()
 
@@ -45,11 +46,12 @@ def of_comparison(frame: pl.DataFrame, settings: Settings, options: Options) -> 
         *(meaning for verdict, meaning in VERDICTS.items() if verdict in frame["verdict"]),
         f"nsim = {span(frame['nsim'])} replications." if frame["nsim"].count() else "",
         null_note(names, settings),
-        *(printable(str(note)) for note in settings.notes),
+        *options.notes(frame, settings),
+        throughout,
         cut,
     ]
     columns = [Column("Difference"), Column("Verdict", wordy=True)]
-    return Layout([key_name(key, settings) for key in settings.keys], columns, blocks, notes, options.heading())
+    return options.layout([key_name(key, settings) for key in keys], columns, blocks, notes)
 
 
 def of_verdicts(frame: pl.DataFrame, settings: Settings) -> Layout:
