@@ -346,17 +346,17 @@ class Results:
         mcse: Formula = "standard",
         mc_level: float = 0.95,
         title: str = "Simulation report",
+        where: Where = None,
     ) -> None:
-        """Write one HTML page, which needs no network. It opens with the study's answer and a scoreboard.
+        """Write one HTML page that needs no network: the study's answer, and a map of it that the reader can explore.
 
-        The design, the findings, the tables, the comparison, the plots and a methods paragraph follow.
+        The findings, plots, a table, the scoreboard and a methods section follow. `where` keeps some groups.
         """
-        target = check_target(path, (".html", ".htm"), self._source.paths)
-        for module in ("altair", "vl_convert"):
-            require(module, "report")
-        from simperf_polars.report.page import Contents, page
+        from simperf_polars.report.page import page
 
-        write_whole(target, page(title, Contents(self._review(measures, mcse, mc_level), self._run)).encode())  # type: ignore
+        target = check_target(path, (".html", ".htm"), self._source.paths)
+        review = self._review(measures, mcse, mc_level, where)
+        write_whole(target, self._run(lambda study: page(study, review, title, list(where or {})), listed(measures)))
 
     def render_methods(
         self,
@@ -435,12 +435,14 @@ class Results:
         self._source.warn(found.settings.notes)
         return found
 
-    def _review(self, measures: Measures, mcse: Formula, mc_level: float) -> Review:
+    def _review(self, measures: Measures, mcse: Formula, mc_level: float, where: Where = None) -> Review:
         from simperf_polars.analysis.review import review
 
         asked = self._with_the_mean(measures)
         found = self._remembered(lambda study: review(study, asked, mcse, mc_level), asked, "review", mcse, mc_level)
-        self._source.warn(found.assessment.settings.notes)
+        summary, settings = found.assessment.summary, found.assessment.settings
+        found = found if where is None else found.where(matching(summary, settings, where))
+        self._source.warn(settings.notes_on(found.assessment.summary))
         return found
 
     def _scoreboard(self, measures: Measures, mcse: Formula) -> tables.Layout:

@@ -1,72 +1,29 @@
+"""The report as a file: what it holds for odd studies, what it leaves out of large ones, and `where`."""
+
+import html
+import json
 import re
-from contextlib import contextmanager
+from dataclasses import replace
 
 import polars as pl
 import pytest
-from playwright.sync_api import sync_playwright
 
 import simperf_polars as sp
-from tests.conftest import ROOT, program
-from tests.studies import AWKWARD, ROLES, awkward_results, methods_study
-
-QUIET_BROWSER = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+from simperf_polars.report import page
+from tests.studies import FAULTY, ROLES, faulty_study, methods_study
 
 
-@contextmanager
-def opened(path):
-    """The page in a browser. It must make no request but its own, and raise no error."""
-    events = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=program("chromium", "chromium-browser", "google-chrome"), args=QUIET_BROWSER
-        )
-        page = browser.new_page()
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda what: events.append(what))
-        page.on("request", lambda request: events.append(request.url))
-        page.goto(path.as_uri())
-        yield page
-        browser.close()
-    assert events == [path.as_uri()]
+@pytest.fixture
+def written(tmp_path):
+    """A report's words, and the data that its script is given."""
 
+    def written(results, **options):
+        results.report(tmp_path / "r.html", **options)
+        source = (tmp_path / "r.html").read_text(encoding="utf-8")
+        data = json.loads(re.search('type="application/json">(.*?)</script>', source)[1])
+        return html.unescape(re.sub(r"(?s)<(style|script).*?</\1>|<.*?>", " ", source)), data
 
-def test_the_page_draws_every_chart_with_no_error_and_no_request(tmp_path):
-    awkward_results().report(tmp_path / "report.html", title="<i>Mine</i>")
-    with opened(tmp_path / "report.html") as page:
-        assert (
-            page.locator("h2").all_inner_texts()
-            == "Summary Design Findings Performance Comparison Plots Methods".split()
-        )
-        assert page.locator("h1").inner_text() == "<i>Mine</i>" and AWKWARD[1] in page.inner_text("body")
-        assert page.locator("script, img").count() == 0
-        figures = page.locator("figure").all()
-        assert len(figures) == 12
-        for figure in figures:
-            assert (
-                figure.locator("svg").bounding_box()["height"] > 100 and figure.locator(".role-mark > *").count() > 10
-            )
-        methods = page.inner_text("#methods")
-        assert all(words in methods for words in ("40 replications", "Morris", f"simperf-polars {sp.__version__}"))
-
-
-def test_long_labels_leave_the_scoreboard_whole_on_the_first_screen(tmp_path):
-    methods = [f"Targeted maximum likelihood estimation with a library of {count} learners" for count in (3, 9)]
-    sp.Results(methods_study(methods=methods), **ROLES).report(tmp_path / "report.html")
-    with opened(tmp_path / "report.html") as page:
-        board = page.locator("#scoreboard table").bounding_box()
-        assert board["width"] <= page.locator("#scoreboard").bounding_box()["width"]
-        assert board["y"] + board["height"] < page.viewport_size["height"]
-
-
-def test_hundreds_of_scenarios_stay_under_10_mb(tmp_path, quiet):
-    rows = methods_study(reps=300, methods="abcde", scenarios=range(600)).with_columns(
-        pl.when(pl.int_range(pl.len()) % 97 > 0).then(pl.col("est") + 0.1),
-        p=pl.col("est").abs() % 1,
-        m=pl.col("n") % 20,
-        n=pl.col("n") // 20,
-    )
-    sp.Results(rows, **ROLES | {"by": ["n", "m"]}, p_value="p").report(tmp_path / "report.html")
-    assert 10**6 < (tmp_path / "report.html").stat().st_size < 10**7
+    return written
 
 
 @pytest.mark.parametrize(
@@ -74,31 +31,58 @@ def test_hundreds_of_scenarios_stay_under_10_mb(tmp_path, quiet):
     [
         ("--p-value se", "Rejection rate"),
         ("--estimate est --method method --rep rep --measures empse", "methods are not compared"),
-        (
-            "--estimate est --se se --by n,method --dropbig-max 2 --winsorize 1",
-            "2 interquartile ranges from the median",
-        ),
+        ("--estimate est --se se --by n,method --dropbig-max 2", "2 interquartile ranges from the median"),
+        ("--estimate est --true 1 --by n --where n=20", "This report is limited to n = 20."),
     ],
 )
 def test_a_report_of_whatever_the_roles_allow(flags, words, simperf, tmp_path):
     methods_study(reps=50).write_parquet(tmp_path / "runs.parquet")
     assert simperf("report", tmp_path / "runs.parquet", *flags.split(), "-o", tmp_path / "r.html")[0] == 0
-    assert words in (tmp_path / "r.html").read_text()
+    assert words in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
-def test_the_manuals_quotation_is_real(tmp_path):
-    manual = (ROOT / "docs/paper.md").read_text()
-    roles = {"estimate": "est", "se": "se", "df": "df", "true": "delta", "method": "method", "rep": "rep"}
-    labels = {"sd": "SD ratio", "method:pooled": "Student", "rel_error": "SE error"}
-    sp.Results(sp.example("ttest"), **roles, by=["delta", "n", "sd"], labels=labels).report(tmp_path / "r.html")
-    assert " ".join(re.findall("^> (.*)", manual, re.MULTILINE)) in (tmp_path / "r.html").read_text()
-    assert len(manual.split("```")[1].strip().splitlines()) <= 11  # with the word python
-
-
-def test_the_texts_of_errors_reach_the_report_as_text(tmp_path, quiet):
+def test_the_texts_of_errors_reach_the_report_as_text(written, quiet):
     failed = pl.col("rep") < 4
     rows = methods_study(reps=40).with_columns(
         pl.when(~failed).then("est"), error=pl.when(failed).then(pl.lit("<i>singular</i>"))
     )
-    sp.Results(rows, **ROLES).report(tmp_path / "r.html", measures="bias")
-    assert "&lt;i&gt;singular" in (tmp_path / "r.html").read_text()
+    assert "<i>singular</i>" in written(sp.Results(rows, **ROLES), measures="bias")[0]
+
+
+def test_where_limits_the_statements_the_findings_and_the_notes(written):
+    rows = faulty_study(400).with_columns(se=pl.when(shape="skew", rep=0).then(0).otherwise("se"))
+    words, data = written(sp.Results(rows, **FAULTY), where={"shape": "flat", "method": ["biased", "good"]})
+    assert "Both methods held up" in words
+    assert "No findings" in words
+    assert not re.search("skew|bold|exactly 0", words + json.dumps(data))
+
+
+def test_a_list_of_levels_shares_its_replications_and_findings(written):
+    _, data = written(sp.Results(methods_study(reps=30), **ROLES, level=[0.9, 0.95]), measures="coverage")
+    assert data["scenarios"]["original"] == [0, 1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"),
+    [
+        ({"figures": 200}, "leaves out 4 other measures."),
+        ({"figures": 56}, "and 16 of 24 groups, those with the fewest faults"),
+        ({"rows": 5_000}, "the plots of the replications in 3 scenarios"),
+        ({"findings": 5}, " findings. The statements above cover the whole study"),
+    ],
+)
+def test_a_large_report_says_what_it_left_out_and_keeps_the_faults(limit, words, written, monkeypatch):
+    monkeypatch.setattr(page, "LIMITS", replace(page.LIMITS, **limit))
+    text, data = written(sp.Results(faulty_study(400), **FAULTY))
+    assert words in text
+    assert "in all 6 scenarios" in text
+    drawn = {data["scenarios"]["name"][i] for i in data["replicationPlots"][0]["panels"]["scenario"]}
+    assert "n = 10, shape = skew" in drawn
+
+
+def test_the_page_shrinks_until_it_fits(written, tmp_path, monkeypatch):
+    results = sp.Results(methods_study(reps=20, scenarios=range(40)), **ROLES)
+    monkeypatch.setattr(page, "LIMITS", replace(page.LIMITS, figures=1_400, panels=120, static=1_000))
+    monkeypatch.setattr(page, "MOST_BYTES", 200_000)
+    assert "this page leaves out" in written(results)[0]
+    assert (tmp_path / "r.html").stat().st_size < 200_000

@@ -12,7 +12,7 @@ from simperf_polars.report.markup import printable
 from simperf_polars.report.tables.layout import Block, Cell, Column, Layout, Row
 
 NOTHING = "No findings: the checks on the fits and on the measures found nothing beyond Monte Carlo noise."
-_MINOR = ("mcse_formula", "few_events")  # about the MCSEs, not the methods, so they come last
+MINOR = ("mcse_formula", "few_events")  # about the MCSEs, not the methods, so they come last
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def merged(findings: Findings) -> Iterator[LikeFindings]:
     kinds: dict[str, list[tuple[int, Words]]] = {}
     for group, note in zip(group_of, findings.notes, strict=True):
         kinds.setdefault(note.code, []).append((group, words_of(note)))
-    for code in sorted(kinds, key=_MINOR.__contains__):
+    for code in sorted(kinds, key=MINOR.__contains__):
         places, words = zip(*sorted(kinds[code], key=lambda found: found[0]), strict=True)
         texts, advice = _advised_once(words)
         count = len(set(places))

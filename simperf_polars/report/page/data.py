@@ -1,0 +1,189 @@
+"""What the page's script is given: every figure with its text, and every label spelt for each format."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from simperf_polars.io.writer import FORMULA
+from simperf_polars.report.levels import Levels, key_name
+from simperf_polars.report.markup import Marked, html_text, joined
+from simperf_polars.report.naming import conventions, null_note, percent, reference
+from simperf_polars.report.page.figures import LOOKS, Figures, Quantity
+from simperf_polars.report.plots.style import PALETTE
+from simperf_polars.report.rounding import ABSENT
+from simperf_polars.report.tables import Options, latex, markdown
+from simperf_polars.report.tables.of_comparison import VERDICTS
+from simperf_polars.report.tables.of_findings import NOTHING
+from simperf_polars.report.tables.sections import sections
+from simperf_polars.study.settings import Settings
+
+_SPARE_DECIMALS = 5  # that a number keeps beyond those of its text
+_ESCAPES = {"latex": latex.escaped, "markdown": markdown.escaped}
+
+Comparison = tuple[pl.DataFrame, Settings] | None
+
+
+def as_json(data: Mapping[str, Any]) -> str:
+    """With no `<`, so that no label can end the element that holds it."""
+    return json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c")
+
+
+def study_data(figures: Figures, comparison: Comparison, opening: Quantity) -> dict[str, Any]:
+    settings, scenarios, methods = figures.settings, figures.scenarios, figures.methods
+    rows = _with_texts(figures).join(_differences(figures, comparison), on=_PLACE, how="left", maintain_order="left")
+    parts = rows.partition_by("quantity", include_key=False)
+    return {
+        "words": _words(settings, comparison),
+        "figureMarkup": {name: {c: escape(c) for c in f"%−∞{ABSENT}"} for name, escape in _ESCAPES.items()},
+        "keys": [_key(figures, levels, k) for levels in (scenarios, methods) for k in range(len(levels.keys))],
+        "scenarios": {
+            "name": figures.scenario_names,
+            "levels": _positions(scenarios),
+            "original": figures.originals.to_list(),
+        },
+        "methods": {"name": list(map(label, methods.names())), "levels": _positions(methods)},
+        "measures": [
+            _measure(quantity, settings) | {"opens": quantity.id == opening.id, "figures": columns(part)}
+            for quantity, part in zip(figures.quantities, parts, strict=True)
+        ],
+    }
+
+
+def label(text: str) -> dict[str, str]:
+    field = re.sub(FORMULA, r"'\1", text)
+    forms = {name: escape(text) for name, escape in _ESCAPES.items()}
+    forms["csv"] = '"{}"'.format(field.replace('"', '""')) if re.search('[",]', field) else field
+    if isinstance(text, Marked) and any("html" in part for part in text.parts):
+        forms["html"] = html_text(text)
+    return {"text": str(text)} | {name: form for name, form in forms.items() if form != text or name == "html"}
+
+
+def columns(frame: pl.DataFrame) -> dict[str, Any]:
+    """A column that repeats itself lists its `values` once, and then their `positions`."""
+    stored: dict[str, Any] = {}
+    for column in frame:
+        values = column.to_list()
+        if column.dtype.is_float():  # JSON has no infinity
+            values = [v if v is None or math.isfinite(v) else None if math.isnan(v) else str(v) for v in values]
+        stored[column.name] = values
+        if not column.dtype.is_nested() and column.n_unique() < len(values) / 2:
+            places = {value: i for i, value in enumerate(dict.fromkeys(values))}
+            stored[column.name] = {"values": list(places), "positions": [places[value] for value in values]}
+    return stored
+
+
+def _levels_of(levels: Levels, k: int) -> Levels:
+    return Levels.of(levels.values[:, k].to_frame(levels.keys[k]), [levels.keys[k]], levels.settings)
+
+
+def _positions(levels: Levels) -> list[tuple[int, ...]]:
+    return list(zip(*(_levels_of(levels, k).index for k in range(len(levels.keys))), strict=True)) or [()]
+
+
+def _key(figures: Figures, levels: Levels, k: int) -> dict[str, Any]:
+    settings, key = figures.settings, levels.keys[k]
+    innermost = settings.estimand if figures.is_curve else figures.scenarios.keys[-1:] and figures.scenarios.keys[-1]
+    return {
+        "id": key,
+        "name": label(key_name(key, settings)),
+        "role": "method" if key in settings.method else "estimand" if key == settings.estimand else "factor",
+        "numeric": levels.values.dtypes[k].is_numeric(),
+        "innermost": key == innermost,
+        "levels": list(map(label, _levels_of(levels, k).names())),
+    }
+
+
+def _measure(quantity: Quantity, settings: Settings) -> dict[str, Any]:
+    name = quantity.facts.name
+    return {
+        "id": quantity.id,
+        "name": label(quantity.name),
+        "title": label(quantity.title),
+        "column": label(name),
+        "unit": quantity.facts.unit,
+        "unitless": quantity.is_unitless,
+        "leads": quantity.leads,
+        "footnotes": [label(text) for text in (conventions([name], settings), null_note([name], settings)) if text],
+    }
+
+
+_PLACE = ["quantity", "scenario", "method"]
+
+
+def _with_texts(figures: Figures) -> pl.DataFrame:
+    rows, write = figures.rows, figures.write
+    roundings = rows["rounding"].to_list()
+    texts = {
+        name: [None if number is None else write(r, number) for r, number in zip(roundings, rows[name], strict=True)]
+        for name in ("value", "mcse", "low", "high", "target")
+    }
+    text = {name: pl.lit(pl.Series(written, dtype=pl.String)) for name, written in texts.items()}
+    decimals = [figures.decimals(rounding) + _SPARE_DECIMALS for rounding in roundings]
+    return rows.select(
+        *_PLACE,
+        *(_rounded(rows[name], decimals) for name in ("value", "mcse", "low", "high")),
+        *("target", "nsim", "best", "look"),
+        pl.col("status").cast(pl.String),
+        text=text["value"].fill_null(ABSENT),
+        mcseText=text["mcse"],
+        limitsText=text["low"] + ", " + text["high"],
+        targetText=text["target"],
+    )
+
+
+def _rounded(numbers: pl.Series, decimals: Sequence[int]) -> pl.Series:
+    rounded = [None if x is None else round(x, places) for x, places in zip(numbers, decimals, strict=True)]
+    return pl.Series(numbers.name, rounded, pl.Float64)
+
+
+def _differences(figures: Figures, comparison: Comparison) -> pl.DataFrame:
+    if comparison is None:
+        return figures.rows.select(_PLACE).clear()
+    frame, settings = comparison
+    names = frame["measure"].unique(maintain_order=True).to_list()
+    texts: dict[int, str] = {}
+    pairs = frame.select("difference", "mcse").rows()
+    for part in sections(frame, settings, names, Options(), "difference"):
+        for row in part.rows:
+            difference, mcse = pairs[row]
+            aside = "" if mcse is None or difference is None else f" ({part.write(mcse)})"
+            texts[row] = f"{part.write(difference)}{aside}".replace("-", "−")
+    found = frame.select("difference", "measure", pl.col("verdict").cast(pl.String), differenceMcse="mcse")
+    found = found.with_columns(
+        *figures.places(frame, settings), differenceText=pl.Series([texts[i] for i in sorted(texts)])
+    )
+    measure = pl.lit(pl.Series([quantity.facts.name for quantity in figures.quantities])).gather(pl.col("quantity"))
+    ours = figures.rows.select(*_PLACE, measure=measure)
+    return ours.join(found, on=["measure", "scenario", "method"]).drop("measure")
+
+
+def _words(settings: Settings, comparison: Comparison) -> dict[str, Any]:
+    limits = f"{percent(settings.mc_level)} Monte Carlo limits"
+    against = reference(settings) if comparison else ""
+    errors = "paired" if settings.rep else "unpaired"
+    differences = [
+        joined(["Each difference is the method minus ", against, f", with its {errors} MCSE in parentheses."]),
+        "Percentages differ by percentage points.",
+        *(meaning for verdict, meaning in VERDICTS.items() if comparison and verdict in comparison[0]["verdict"]),
+    ]
+    return {
+        "limits": limits,
+        "difference": f"Against {against}",
+        "best": "best, or level with the best",
+        "statuses": {"sound": "Sound", "fault": "A fault", "cautious": "Cautious", "unjudged": "Not judged"},
+        "looks": LOOKS,
+        "palette": PALETTE,
+        "footnotes": {
+            "mcse": label("Monte Carlo standard errors (MCSE) are in parentheses."),
+            "limits": label(f"{limits} are in parentheses."),
+            "difference": label(joined(differences, " ")),
+        },
+        "nothing": "No figure matches these choices.",
+        "noFindings": NOTHING,
+        "noFindingsHere": "No finding concerns these groups.",
+        "notDrawn": "This scenario's replications were left out, to keep the page small and quick.",
+    }
