@@ -215,11 +215,13 @@ def report(
     measures: Measures = None,
     mcse: Mcse = "standard",
     mc_level: McLevel = 0.95,
+    where: Where = None,
     title: Annotated[str, Option(help="The page's title.")] = "Simulation report",
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The page to write.")] = Path("report.html"),
 ) -> None:
-    """One HTML page with the answer, a scoreboard, findings, tables, plots and a methods paragraph."""
-    opened().report(output, measures=opened.measures(measures), mcse=mcse, mc_level=mc_level, title=title)  # type: ignore[arg-type]
+    """One HTML page with the study's answer, and a map, findings, plots and tables to explore."""
+    asked = opened.measures(measures)
+    opened().report(output, measures=asked, mcse=mcse, mc_level=mc_level, title=title, where=levels(where))  # type: ignore[arg-type]
     print(f"Wrote {output}")
 
 
