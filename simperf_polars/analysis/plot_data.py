@@ -63,10 +63,12 @@ def _quantity(name: str, x: Inputs) -> Sample:
 def ranks_among(draws: str | pl.Expr, study: Study) -> Measure:
     """A measure whose own columns are those that `Views.ranks` needs."""
     check_needs("ranks", ["true"], study.roles)
+    if study.cluster:
+        raise SimperfError(f"ranks cannot be used with {argument('cluster')}: its band needs independent rows.")
     schema = study.original.collect_schema()
     column = literally(find("draws", draws, schema), schema) if isinstance(draws, str) else draws
     lists = as_lists(argument("draws"), column)
-    rank = posterior_rank(lists, usable_or_null("true", {**study.selection, **study.constants}["true"]))
+    rank = posterior_rank(lists, usable_or_null("true", study.constants.get("true", study.selection.get("true"))))
     return replace(
         CATALOGUE["mean"], columns={_RANK: rank, _DRAWS: pl.when(rank.is_not_null()).then(finite(lists).list.len())}
     )
@@ -77,6 +79,7 @@ class Replications:
 
     def __init__(self, study: Study) -> None:
         check_keys(study)
+        study.check_one_policy("A plot of the replications")
         self.study, self._every = study, survey(study)
         self._public = study.public(["len"])
         self.groups, self.settings = self._every.rename(self._public), Settings.of(study, self._every, ["len"])
@@ -166,6 +169,8 @@ class Views:
         )
         coverage = rate_of(Sample(x.stage, ~pl.col("misses"), {}).where(pl.col("misses").is_not_null()))
         low, high = mc_limits(CATALOGUE["coverage"], coverage, coverage.mcse(formula), formula, mc_level)
+        if self._study.cluster:  # these limits are for independent rows
+            low = high = pl.lit(None, pl.Float64)
         panels = rows.group_by(PANEL).agg(
             low=low,
             high=high,
@@ -241,9 +246,12 @@ class Views:
         return View(points, points.group_by(PANEL).agg(leaves=leaves.any()), count, rows.height)
 
     def estimates_and_ses(self) -> View:
-        rows, count = self._rows({"y": self._x.se.values, "x": self._x.estimate.values, **self._truth()})
-        panels = rows.group_by(PANEL).agg(empse=pl.std("x"), true=_constant("true"))
-        return self._scatter(rows.drop("true"), panels, count)
+        x = self._x
+        rows, count = self._rows(
+            {"y": x.se.values, "x": x.estimate.values, "scattered": x.scattered.values, **self._truth()}
+        )
+        panels = rows.group_by(PANEL).agg(empse=pl.std("scattered"), true=_constant("true"))
+        return self._scatter(rows.drop("true", "scattered"), panels, count)
 
     def pairs(self, of: str, *, as_differences: bool) -> View:
         """x is the reference's value and y the method's; or else their mean and their difference."""

@@ -96,6 +96,16 @@ def null_note(measures: Iterable[str], settings: Settings) -> str:
     return joined(filter(None, [_adjustment(settings), _hypothesis(measures, settings)]), " ")
 
 
+def sampling_note(settings: Settings) -> str:
+    """What a reader must know of a study whose rows are in clusters, or whose truth is drawn afresh."""
+    sentences = []
+    if cluster := settings.arguments.get("cluster"):
+        sentences.append(printable(f"Monte Carlo errors allow for the clusters of {in_words(cluster)}."))
+    if settings.arguments.get("random_truth"):
+        sentences.append("The truth is drawn in each replication, and spread is taken about it.")
+    return " ".join(sentences)
+
+
 def _hypothesis(measures: Iterable[str], settings: Settings) -> str:
     tests = [facts for facts in map(settings.facts, measures) if facts.is_test or "estimand" in facts.needs]
     if not tests or "null" not in settings.roles:
@@ -128,7 +138,12 @@ def _null(settings: Settings) -> str:
 
 def reference(settings: Settings) -> str:
     """The reference method, as its column is headed."""
-    spelt = str(settings.ref).split(", ", len(settings.method) - 1)
+    return method_name(settings.ref, settings)
+
+
+def method_name(method: str | None, settings: Settings) -> str:
+    """A method that the settings name, with its label."""
+    spelt = str(method).split(", ", len(settings.method) - 1)
     names = [
         level_names(key, pl.Series([part]), settings)[0] for key, part in zip(settings.method, spelt, strict=False)
     ]

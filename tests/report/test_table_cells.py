@@ -10,7 +10,15 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
-from tests.read_back import FORMATS, SIGNED, Cells, figures_of, rows_of, signed_results, signed_study
+from tests.read_back import (
+    FORMATS,
+    SIGNED,
+    Cells,
+    figures_of,
+    rows_of,
+    signed_results,
+    signed_study,
+)
 from tests.studies import AWKWARD, awkward_results
 
 TITLES = {"rel_error": "Relative error in model SE", "bias": "Bias", "coverage": "Coverage of 95% intervals"}
@@ -208,3 +216,36 @@ def test_a_key_that_where_makes_constant_leaves_the_rows(summary, format, tmp_pa
 def test_a_constant_key_is_named_in_the_footnote(summary):
     assert "Throughout, n = 20." in summary.render("markdown", "bias", where={"n": 20})
     assert "Throughout" not in summary.render("markdown", "bias", where={"n": [20, 100]})
+
+
+def test_a_cell_shows_what_it_gained_from_a_control(tmp_path):
+    rows = signed_study().filter(n=20, dose="low")
+    cheap = rows.filter(model="CC")
+    costly = cheap.head(50).with_columns(model=pl.lit("MI"), est=pl.col("est") + rows["se"].head(50))
+    results = sp.Results(pl.concat([cheap, costly]), **SIGNED | {"by": None})
+    summary = results.summarize(["bias", "median"], control="CC")
+    gain = summary.frame.filter(model="MI", measure="bias")["gain"].item()
+    _, bias, median = rows_of(summary, "md", tmp_path)
+    assert [cell.partition("×")[2] for cell in (*bias[1:], *median[1:])] == ["", f"{gain:.1f}", "", ""]
+    assert "borrows precision from CC" in summary.render("latex")
+
+
+def test_clusters_are_named_and_the_zip_plot_draws_no_binomial_limits():
+    results = sp.Results(signed_study().with_columns(site=pl.col("rep") // 10), **SIGNED, cluster="site")
+    assert "allow for the clusters of site" in results.summarize("bias").render("markdown")
+    assert "limits" not in " ".join(results.plot.zip().title.subtitle)
+
+
+def test_a_table_has_only_the_notes_on_its_own_groups(quiet):
+    rows = signed_study().with_columns(se=pl.when(n=20).then(0.0).otherwise("se"))
+    summary = sp.summarize(rows, **SIGNED, measures="coverage")
+    assert "exactly 0" in summary.render("markdown", where={"n": 20})
+    assert "exactly 0" not in summary.render("markdown", where={"n": 100})
+
+
+@pytest.mark.parametrize(("level", "status"), [(20, 1), (100, 0)])
+def test_a_command_warns_only_of_the_groups_that_it_shows(level, status, simperf, tmp_path):
+    signed_study().with_columns(se=pl.when(n=20).then(0.0).otherwise("se")).write_csv(tmp_path / "runs.csv")
+    flags = f"--estimate est --se se --true -1 --method model --by n,dose --rep rep --strict --where n={level}"
+    found, _, errors = simperf("summarize", tmp_path / "runs.csv", *flags.split())
+    assert (found, "exactly 0" in errors) == (status, bool(status))

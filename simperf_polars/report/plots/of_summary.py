@@ -17,7 +17,15 @@ from simperf_polars.errors import (
     listing,
 )
 from simperf_polars.report.levels import Levels, Where, find_keys
-from simperf_polars.report.naming import Measures, conventions, measures_in, mixed_title, null_note
+from simperf_polars.report.naming import (
+    Measures,
+    conventions,
+    measures_in,
+    method_name,
+    mixed_title,
+    null_note,
+    sampling_note,
+)
 from simperf_polars.report.plots import OF_RESULTS, WrongOwner, dots, heat, nested_loop
 from simperf_polars.report.plots.charts import Chart
 from simperf_polars.report.plots.curve import Curve, Style, groups_of, truths
@@ -195,11 +203,13 @@ class SummaryPlots:
                     heading[0] += " (%)"
                 row.append(replace(draw(Figures(name, part, alone=alone)), heading=": ".join(filter(None, heading))))
             subplots += [row] if row else []
-        undefined = (~defined).sum()
+        undefined, adjusted = (~defined).sum(), settings.control and groups.frame["gain"].count()
         return groups.assembled(
             subplots,
             mixed_title(names[0], groups.frame, settings) if alone else "Performance",
             conventions([name for name in names if name in settings.labels], settings),
             null_note(names, settings),
+            sampling_note(settings),
+            f"Figures borrow precision from {method_name(settings.control, settings)}." if adjusted else "",
             f"Leaves out {counted(int(undefined), 'undefined or infinite value')}." if undefined else "",
         )

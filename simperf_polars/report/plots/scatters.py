@@ -41,9 +41,14 @@ def zip_plot(scene: Scene, zoom: float, mc_level: float) -> Subplot:
         *(scene.rule("y", end, up, strokeWidth=0.8, clip=True, **DASHED) for end in ("low", "high")),
         mark("point", {"y": number("level", **up)}, scene.for_each_group(), **arrowhead),
     ]
+    limits = (
+        f"Dashed lines are {percent(mc_level)} Monte Carlo limits of the coverage; the"
+        if panels["low"].count()
+        else "The"
+    )
     footnote = (
-        f"{'Dark' if grey else 'Coloured'} intervals miss the truth, the vertical line. Dashed lines are "
-        f"{percent(mc_level)} Monte Carlo limits of the coverage; the arrowhead is at {percent(level)}."
+        f"{'Dark' if grey else 'Coloured'} intervals miss the truth, the vertical line. {limits} arrowhead is at "
+        f"{percent(level)}."
     )
     return scene.by_group(layers, footnote, "Long intervals are cut at the edge." if cut else "")
 

@@ -53,6 +53,7 @@ _COMMANDS = {
 _SYMBOLS = {
     "−": "-",
     "′": "'",
+    "×": r"\times",
     **{
         symbol: f"\\{name}"
         for symbol, name in zip(

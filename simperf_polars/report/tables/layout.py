@@ -23,10 +23,12 @@ class Cell:
     text: str = ""
     aside: str = ""  # goes in parentheses
     marked: bool = False
+    gain: str = ""  # from a control
 
     @property
     def tail(self) -> str:
-        return (f"({self.aside})" if self.aside else "") + ("*" if self.marked else "")
+        tail = (f"({self.aside})" if self.aside else "") + ("*" if self.marked else "")
+        return f"{tail} ×{self.gain}".lstrip() if self.gain else tail
 
     @property
     def whole(self) -> str:

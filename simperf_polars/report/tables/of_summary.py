@@ -10,7 +10,7 @@ from simperf_polars.analysis.from_frame import GIVEN
 from simperf_polars.errors import SimperfError, argument, counted
 from simperf_polars.report.levels import Levels, find_keys, key_name
 from simperf_polars.report.markup import distinct, joined
-from simperf_polars.report.naming import conventions, measures_in, null_note, percent, span
+from simperf_polars.report.naming import conventions, measures_in, method_name, null_note, percent, sampling_note, span
 from simperf_polars.report.rounding import ABSENT, Rounding
 from simperf_polars.report.tables.layout import Block, Cell, Column, Layout, Row
 from simperf_polars.report.tables.options import Options
@@ -29,9 +29,8 @@ def of_summary(frame: pl.DataFrame, settings: Settings, options: Options) -> Lay
     parts = list(sections(frame, settings, names, options))
     grid = _Grid(frame, settings, down, across, parts)
 
-    records = frame.select(
-        "value", "mcse", "mc_lower", "mc_upper", marked=_off_target(frame, settings) & options.mark
-    ).to_dicts()
+    marked, gain = _off_target(frame, settings) & options.mark, pl.col("gain") if settings.control else pl.lit(None)
+    records = frame.select("value", "mcse", "mc_lower", "mc_upper", marked=marked, gain=gain).to_dicts()
     cells = {row: _figure(records[row], part.write, options.limits) for part in parts for row in part.rows}
     used = frame["nsim"].is_not_null() & ((frame["measure"] != "missing_rate") | (len(names) == 1))
     lists_nsim = "missing_rate" in names and _MEASURE not in across and frame["nsim"].filter(used).n_unique() > 1
@@ -48,6 +47,8 @@ def of_summary(frame: pl.DataFrame, settings: Settings, options: Options) -> Lay
     footnotes = [
         fixed,
         _parentheses(frame, settings, options.limits),
+        _gains(frame, settings) if settings.control else "",
+        sampling_note(settings),
         "" if lists_nsim else _replications(frame["nsim"].filter(used)),
         conventions(names, settings) if _MEASURE in across or settings.labels.keys() & names else "",
         null_note(names, settings),
@@ -141,7 +142,8 @@ def _off_target(frame: pl.DataFrame, settings: Settings) -> pl.Series:
 
     A rate of 0 or 1 has standard limits of no width, so it is judged by its binomial probability at that level.
     """
-    rates = [name for name in frame["measure"].unique() if settings.facts(name).unit == "rate"]
+    is_binomial = "cluster" not in settings.arguments
+    rates = [name for name in frame["measure"].unique() if is_binomial and settings.facts(name).unit == "rate"]
     target, value = pl.lit(settings.nearest_targets(frame)), pl.col("value")
     outside = (target < pl.col("mc_lower")) | (target > pl.col("mc_upper"))
     no_width = pl.col("measure").is_in(rates) & (pl.col("mc_lower") == pl.col("mc_upper"))
@@ -157,7 +159,8 @@ def _figure(record: Mapping[str, Any], write: Rounding, limits: bool) -> Cell:
         aside = "" if low is None and high is None else f"{write(low)}, {write(high)}"
     else:
         aside = "" if mcse is None else write(mcse)
-    return Cell(write(value), aside, record["marked"])
+    gain = "" if record["gain"] is None else f"{record['gain']:,.{int(record['gain'] < 10)}f}"
+    return Cell(write(value), aside, record["marked"], gain)
 
 
 def _none_failed(frame: pl.DataFrame) -> bool:
@@ -168,8 +171,16 @@ def _parentheses(frame: pl.DataFrame, settings: Settings, limits: bool) -> str:
     if not frame["mc_lower" if limits else "mcse"].count():
         return ""
     what = f"{percent(settings.mc_level)} Monte Carlo limits" if limits else "Monte Carlo standard errors (MCSE)"
-    formula = "" if settings.mcse == GIVEN else f", by the {settings.mcse} formula"
+    formula = "" if "cluster" in settings.arguments or settings.mcse == GIVEN else f", by the {settings.mcse} formula"
     return f"{what} are in parentheses{formula}."
+
+
+def _gains(frame: pl.DataFrame, settings: Settings) -> str:
+    control = method_name(settings.control, settings)
+    if not frame["gain"].count():
+        return joined(["None of these figures borrows precision from the control, ", control, "."])
+    meaning = ", and is as precise as that many times the fits would have made it. The others are not adjusted."
+    return joined(["A figure with × borrows precision from ", control, meaning])
 
 
 def _replications(counts: pl.Series) -> str:
