@@ -46,8 +46,6 @@ def guess_study(source: Any, options: ReadOptions) -> Guessed:
     """The source's table and the guesses about it. Of an R object's parts, the one that is most like replications."""
     found, errors = [], []
     for own in [*options_for_parts(source, options), options]:
-        if own is options and any(_likeness(study)[0] for study in found):
-            break
         try:
             with warnings.catch_warnings(action="ignore", category=SimperfWarning):  # until one is chosen
                 table = open_table(source, own)
@@ -65,7 +63,9 @@ def guess_study(source: Any, options: ReadOptions) -> Guessed:
     notes.warn(*best.table.notes)
     guesses = list(best.guesses)
     if best.part:
-        others = [study.part for study in found if study.part and study is not best and _likeness(study)[0]]
+        others = [
+            one.part for one in found if one.part and one is not best and _likeness(one)[:2] == _likeness(best)[:2]
+        ]
         guesses.append(Guess("object", best.part, "part", not others, {"columns": others}))
     order = [*_ORDER.split(), *OWN_MEASURES]
     return replace(best, guesses=sorted(guesses, key=lambda guess: order.index(guess.role)))
@@ -90,15 +90,16 @@ def _sample_of(table: Table, height: int) -> pl.DataFrame:
     return rows.filter(pl.int_range(pl.len()).hash() % step == 0).collect()
 
 
-def _likeness(study: Guessed) -> tuple[bool, int, int]:
+def _likeness(study: Guessed) -> tuple[int, int, int]:
     """To a table of replications."""
+    leads = [guess for guess in study.guesses if guess.value and guess.role in ("estimate", "p_value", "lower")]
     given = arguments_of(study.guesses).keys()
     outputs = given & {"estimate", "se", "var", "lower", "p_value", "true", "rep"}
-    return bool(given & {"estimate", "p_value", "lower"}), len(outputs), study.height
+    return bool(leads) + any(lead.sure for lead in leads), len(outputs), study.height
 
 
 def _guesses(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
-    rows = pl.DataFrame([column for column in sample if not column.dtype.is_nested() and column.count()])
+    rows = pl.DataFrame([_as_read(column) for column in sample if not column.dtype.is_nested() and column.count()])
     if rows.height < 2:
         return []
     run = table.study_keys
@@ -127,6 +128,14 @@ def _guesses(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
     if any(column in grouped.varying for column in (*truths, *(fit.get("true") for fit in outputs.fits))):
         guesses.append(Guess("random_truth", True, "truth_varies"))
     return [*guesses, *outputs.others]
+
+
+def _as_read(column: pl.Series) -> pl.Series:
+    """A result that is held as text, as numbers. The reader then converts it, or names the cell that is at fault."""
+    if column.dtype != pl.String or kind_of(column.name) in (None, "flag", "other", "true"):
+        return column
+    numbers = column.cast(pl.Float64, strict=False)
+    return numbers if 2 * numbers.count() > column.count() else column
 
 
 def _known_keys(run: StudyKeys, rows: pl.DataFrame) -> list[Guess]:

@@ -12,12 +12,14 @@ from simperf_polars.study.guess.names import joined, kind_of, words_of
 _METHODS = "method methods estimator meth mtd estname est approach procedure algorithm model analysis test".split()
 _ESTIMANDS = "estimand inquiry term parameter param par coefficient coef target".split()
 _REPS = "rep repno repid idrep repnum replication replicate repetition simid iteration iter i".split()
-_IDS = "id sim simno simnum simulation run runid dataset trial draw index".split()  # of replications, or of scenarios
+_IDS = (
+    "id sim simno simnum simulation run runid dataset trial draw index position".split()
+)  # of replications, or of scenarios
 _SCENARIOS = "dgm scenario scen condition cond setting cell".split()
 _BATCHES = "seed batch chunk shard worker".split()
 _RESULTS = ("flag", "se", "p_value", "estimate")
 _LEAST_REPLICATIONS, _LEAST_COUNTED = 5, 20
-_EVIDENCE = ("even", "in_proportion", "in_blocks", "tells_ids_apart")  # for a factor, the strongest first
+_EVIDENCE = ("even", "in_proportion", "in_blocks")  # for a factor, the strongest first
 
 
 def guess_keys(rows: pl.DataFrame, *, thinned: bool) -> list[Guess]:
@@ -84,7 +86,9 @@ def _may_be_factor(column: pl.Series) -> bool:
     words = words_of(column.name)
     if not column.dtype.is_numeric() and {"error", "errors"} & set(words):  # a message, or the law of the errors
         return bool((column.cast(pl.String).fill_null("") != "").all())
-    is_result = kind_of(column.name) in _RESULTS and (column.dtype.is_float() or kind_of(column.name) == "flag")
+    is_result = kind_of(column.name) in _RESULTS and (
+        column.dtype.is_float() or column.dtype.is_temporal() or kind_of(column.name) == "flag"
+    )
     return not (is_result or set(_BATCHES) & set(words))
 
 
@@ -140,28 +144,30 @@ def _factors(rows: pl.DataFrame, keys: list[str], columns: list[str], rep: str |
     """Each factor, with the evidence for it. A column that numbers the scenarios is taken only if no other will do."""
     spare = [column for column in columns if {*_IDS, *_SCENARIOS}.intersection([joined(column), *words_of(column)])]
     left = sorted(columns, key=lambda c: (c in spare, kind_of(c) in ("df", "true"), rows[c].n_unique()))
+    least = min(_LEAST_REPLICATIONS, rows[rep].n_unique()) if rep else _LEAST_REPLICATIONS
     found: dict[str, str] = {}
     while True:
         groups, evidence = cells_of(rows, [*keys, *found]), {}
         for column in left:
             if evidence and column in spare:
                 break
-            if reason := _evidence(groups, rows[column], rows[rep] if rep else None, thinned):
+            if reason := _evidence(groups, rows[column], least, thinned):
                 evidence[column] = reason
             if reason == _EVIDENCE[0]:
                 break
         if not evidence:
-            return found
+            return found | dict.fromkeys(_parting_ids(rows, [*keys, *found], left, rep) if rep else (), "parts_ids")
         best = min(evidence, key=lambda column: _EVIDENCE.index(evidence[column]))
         found[best] = evidence[best]
         left.remove(best)
 
 
-def _evidence(groups: pl.Series, column: pl.Series, ids: pl.Series | None, thinned: bool) -> str | None:
+def _evidence(groups: pl.Series, column: pl.Series, least: int, thinned: bool) -> str | None:
     """Why the column splits the groups by design, where a discrete result would split them by chance."""
     rows = pl.DataFrame({"group": groups, "level": column.to_physical().hash()})
     cells = rows.group_by("group", "level").agg(size=pl.len().cast(pl.Int64)).filter(pl.len().over("group") > 1)
-    least = _LEAST_REPLICATIONS if ids is None else min(_LEAST_REPLICATIONS, ids.n_unique())
+    if not column.dtype.is_numeric():  # a few labels are a factor even in a small table
+        least = min(least, column.n_unique())
     if cells.is_empty() or share(cells["size"] >= least) < 0.9:
         return None
     size, is_flag = pl.col("size"), _is_flag(column)
@@ -179,12 +185,21 @@ def _evidence(groups: pl.Series, column: pl.Series, ids: pl.Series | None, thinn
     changes = rows.select((pl.col("level") != pl.col("level").shift().over("group")).sum()).item()
     if changes <= 0.15 * splits["changes_by_chance"].sum():
         return "in_blocks"
-    if ids is not None:
-        with_ids = rows.with_columns(id=ids)
-        together = with_ids.n_unique(["group", "id"])
-        if together < 0.9 * rows.height and with_ids.n_unique() == rows.height:
-            return "tells_ids_apart"
     return None
+
+
+def _parting_ids(rows: pl.DataFrame, keys: list[str], columns: list[str], rep: str) -> list[str]:
+    """The fewest columns under which no id repeats, if each group then has most of the ids."""
+
+    def is_unique(chosen: list[str]) -> bool:
+        return cells_of(rows, [*keys, *chosen, rep]).n_unique() == rows.height
+
+    if is_unique([]) or not is_unique(columns):
+        return []
+    for column in reversed(columns):
+        if is_unique(fewer := [other for other in columns if other != column]):
+            columns = fewer
+    return columns if 2 * rows.height > cells_of(rows, [*keys, *columns]).n_unique() * rows[rep].n_unique() else []
 
 
 def _parts_methods(method: pl.Series, factor: pl.Series) -> bool:

@@ -17,9 +17,9 @@ _PHRASES = {
     "se": "se stderr stderror standarderror stde bse",
     "p_value": "pvalue pvalues pval pvals prt prz probt probz probchisq probf",
     "other": "bias mse rmse error err width length time seconds secs runtime elapsed stat statistic tstat zstat "
-    "tvalue zvalue z chisq loglik aic bic loss seed power cp",
-    "lower": "lower low lo lwr lci lcl ll lb cil lowerbound lowerlimit lowercl 25 025 q025 q25",
-    "upper": "upper high hi upr uci ucl ul ub ciu up upperbound upperlimit uppercl 975 0975 q975",
+    "tvalue zvalue zscore chisq loglik aic bic loss seed power cp",
+    "lower": "lower low lo lwr lci lcl ll lb cil lowerbound lowerlimit lowercl",
+    "upper": "upper high hi upr uci ucl ul ub ciu up upperbound upperlimit uppercl",
     "var": "var variance vi vcov",
     "sd": "sd std stddev",
     "df": "df dof",
@@ -29,6 +29,10 @@ _PHRASES = {
 }
 _KINDS = {kind: frozenset(phrases.split()) for kind, phrases in _PHRASES.items()}
 _SIDES = {"l": "lower", "u": "upper"}  # only beside a word for an interval
+_QUANTILES = {  # as in "2.5 %", X97.5. and q025
+    "lower": re.compile(r"([XQq]|(?<![^\W_]))(2\.5|0?\.?025)(?!\d)"),
+    "upper": re.compile(r"([XQq]|(?<![^\W_]))(97\.5|0?\.?975)(?!\d)"),
+}
 _INTERVAL = frozenset("ci conf confint cl interval 95".split())
 _FUSED = re.compile(r"(se|var|true|est)?(.+?)(hat|se|true|est)?")
 WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_A-Za-z]+")
@@ -65,6 +69,11 @@ def _read(name: str) -> tuple[str | None, Words]:
     found = [(kind, i, j) for kind, phrases in _KINDS.items() for i, j in spans if "".join(words[i:j]) in phrases]
     if not _INTERVAL.isdisjoint(words):
         found[:0] = [(_SIDES[word], i, i + 1) for i, word in enumerate(words) if word in _SIDES]
+    if words[:1] == ("z",) and not found:
+        return "other", words
+    for kind, quantile in _QUANTILES.items():
+        if quantile.search(name) and not found:
+            return kind, words_of(quantile.sub("_", name))
     if not found:
         return None, words
     kind, i, j = found[0]

@@ -44,9 +44,13 @@ def _parts(file: File, options: ReadOptions) -> Iterator[ReadOptions]:
     root, _ = parse(content, file, options.encoding)
     if simdesign.stored_results(root) is not NULL:
         yield replace(options, object="stored_results")
+    for name, column in zip(root.names, root.items, strict=True) if root.is_frame else ():
+        if column.kind == "list" and any(cell.is_frame for cell in column.items):
+            yield replace(options, object=name)
     found = [] if root.is_frame else [one for one in TableFinder(str(file), options).tables(root) if one.height]
     if len(found) > 1:
         for one in sorted(found, key=lambda one: len(one.path)):
             # Loose vectors have no path of their own: they are found by their names, as the roles would find them.
             roles = {"estimate": sorted(one.columns)} if one.loose else {}
-            yield replace(options, object="/".join(one.path).removesuffix("/*") or None, roles=roles)
+            path = "/".join(one.path).removesuffix("/*")
+            yield replace(options, object=None if path in ("", "*") else path, roles=roles)
