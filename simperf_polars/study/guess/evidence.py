@@ -55,6 +55,14 @@ class Grouped:
     def in_each_group(self, figure: pl.Expr, **columns: pl.Series) -> pl.Series:
         return pl.DataFrame({"group": self.groups, **columns}).group_by("group").agg(figure=figure)["figure"]
 
+    def typical_share(self, holds: pl.Series) -> float:
+        """Of the rows in the typical group, so that a few odd groups do not decide."""
+        return median(self.in_each_group(pl.col("holds").mean(), holds=holds))
+
+    def renamed(self, names: Mapping[str, str]) -> "Grouped":
+        numbers = (column.alias(names.get(name, name)) for name, column in self.numbers.items())
+        return Grouped(numbers, self.scenarios, self.groups) if names else self
+
     def correlation(self, first: str, second: str) -> float:
         """Of ranks, in the typical group."""
         figure = pl.corr("x", "y", method="spearman")

@@ -26,7 +26,8 @@ def guess_keys(rows: pl.DataFrame, *, thinned: bool) -> list[Guess]:
     """`thinned` says that the rows were picked at random, so that groups of one size only look roughly so."""
     with_levels = [column for column in rows.columns if _has_levels(rows[column])]
     method = _named(rows, with_levels, _METHODS)
-    estimand = _named(rows, [c for c in with_levels if c != method and not rows[c].dtype.is_numeric()], _ESTIMANDS)
+    texts = [column for column in with_levels if column != method and not rows[column].dtype.is_numeric()]
+    estimand = _named(rows, [c for c in texts if not (method and _parts_methods(rows[method], rows[c]))], _ESTIMANDS)
     named = [column for column in (method, estimand) if column]
     candidates = [c for c in with_levels if c not in named and rows[c].n_unique() > 1 and _may_be_factor(rows[c])]
     rep, factors = _rep_and_factors(rows, named, candidates, method, thinned)

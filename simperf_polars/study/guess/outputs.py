@@ -26,6 +26,16 @@ class Outputs:
 
 def guess_outputs(rows: Grouped, columns: Sequence[str]) -> Outputs:
     """From those columns. Estimates lead, or else p-values or limits."""
+    # Stata's habit: semain is an SE, though only the column main beside it shows that.
+    fused = [c for c in columns if c[:2].lower() == "se" and c[2:] in columns and kind_of(c) != "se"]
+    spaced = {column: f"se {column[2:]}" for column in fused if f"se {column[2:]}" not in rows.numbers}
+    found = _outputs(rows.renamed(spaced), [spaced.get(column, column) for column in columns])
+    original = {name: column for column, name in spaced.items()}
+    found.fits = [{role: original.get(name, name) for role, name in fit.items()} for fit in found.fits]
+    return found
+
+
+def _outputs(rows: Grouped, columns: Sequence[str]) -> Outputs:
     varying = [column for column in columns if column in rows.varying]
     # Only a column that is named so can be a discrete estimate.
     candidates = [c for c in varying if kind_of(c) == "estimate" or (not kind_of(c) and rows[c].n_unique() >= 10)]
@@ -75,6 +85,10 @@ def _families(columns: Sequence[str]) -> dict[Words, dict[Words, str]]:
         for i, j in [(0, len(words)), *spans, (0, 0)]:
             label = words[:i] + words[j:]
             families.setdefault(words[i:j], {}).setdefault(label if i < j else label_of(column), column)
+    # alpha_ols, alpha_iv, beta_ols and beta_iv are one family, as if beta were its stem.
+    crossed = {stem: own for stem, own in families.items() if len(stem) == 1 and stem[0] in PARAMETERS and len(own) > 1}
+    if len(crossed) > 1 and len({frozenset(own) for own in crossed.values()}) == 1:
+        families[next(iter(crossed))] = {words_of(c): c for own in crossed.values() for c in own.values()}
     return families
 
 
@@ -120,7 +134,9 @@ def _add_partners(rows: Grouped, columns: Sequence[str], fit: Fit, *, strict: bo
     pairs = _limits(rows, columns)
     if "estimate" in fit:
         estimates, least = rows[fit["estimate"]], 0.99 if strict else 0.8
-        pairs = [(a, b) for a, b in pairs if share((rows[a] <= estimates) & (estimates <= rows[b])) >= least]
+        pairs = [
+            (a, b) for a, b in pairs if rows.typical_share((rows[a] <= estimates) & (estimates <= rows[b])) >= least
+        ]
     if len(pairs) == 1 and "lower" not in fit:
         fit["lower"], fit["upper"] = pairs[0]
 
@@ -128,7 +144,7 @@ def _add_partners(rows: Grouped, columns: Sequence[str], fit: Fit, *, strict: bo
 def _limits(rows: Grouped, columns: Sequence[str]) -> list[tuple[str, str]]:
     lowers, uppers = ([column for column in columns if kind_of(column) == kind] for kind in ("lower", "upper"))
     pairs = [(a, b) for a in lowers for b in uppers if label_of(a) == label_of(b) and {a, b} & set(rows.varying)]
-    return [(a, b) for a, b in pairs if share(rows[a] <= rows[b]) >= 0.99]
+    return [(a, b) for a, b in pairs if rows.typical_share(rows[a] <= rows[b]) >= 0.99]
 
 
 def _limits_alone(rows: Grouped, columns: Sequence[str]) -> list[Fit]:
