@@ -16,6 +16,7 @@ PARTS = (
     "files",
     "runner",
     "solve",
+    "testing",
     "bootstrap",
     "families",
     "calibration",

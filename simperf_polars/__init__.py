@@ -32,10 +32,11 @@ __all__ = [
     "simulate",
     "solve",
     "summarize",
+    "testing",
 ]
 
 if _TYPE_CHECKING:
-    from simperf_polars import compat, custom, sampling
+    from simperf_polars import compat, custom, sampling, testing
     from simperf_polars.analysis.sample_size import nsim_for, nsim_to_detect
     from simperf_polars.examples import example
     from simperf_polars.io.reader import read
@@ -60,7 +61,7 @@ else:
     }
 
     def __getattr__(name: str) -> object:
-        if name in ("compat", "custom", "sampling"):
+        if name in ("compat", "custom", "sampling", "testing"):
             return _import_module(f"{__name__}.{name}")
         for home, names in _HOMES.items():
             if name in names:

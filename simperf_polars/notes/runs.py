@@ -146,5 +146,15 @@ def event_unknown(*, fits: int, of: int, error: str | None) -> str:
     return f"{said} One error was {error!r}." if error else said
 
 
+@note
+def judged_without_failed_fits(*, count: int, rate: float, worst: dict[str, str]) -> str:
+    place = ", ".join(f"{key} = {level}" for key, level in worst.items())
+    others = f", and some in {counted(count - 1, 'other group')}" if count > 1 else ""
+    return (
+        f"{100 * rate:.3g}% of the fits failed where {place}{others}. The figures describe only the rest: "
+        "to limit such failures, add missing_rate to expect."
+    )
+
+
 def _rate_at(place: str, rate: float, mcse: float) -> str:
     return f"at {place} it is {rate:.3f} (MCSE {mcse:.3f})"

@@ -106,6 +106,12 @@ class Job:
     errstate: Mapping[str, Any] = field(default_factory=np.geterr)
 
 
+def block_size(vectorised: bool | int) -> int | None:
+    if not isinstance(vectorised, bool):
+        check_count("vectorised, as a block's size,", vectorised)
+    return _BLOCK if vectorised is True else int(vectorised) or None
+
+
 def job_for(
     generate: Any,
     methods: Any,
@@ -117,9 +123,7 @@ def job_for(
     record: Any = None,
 ) -> Job:
     check_count(argument("seed"), seed, least=0)
-    if not isinstance(vectorised, bool):
-        check_count("vectorised, as a block's size,", vectorised)
-    block = _BLOCK if vectorised is True else int(vectorised) or None
+    block = block_size(vectorised)
     extras = ["reps"] if block else []
     maker = Function.of("generate", generate, "rng", factors, extras)
     if block and ("reps" in factors or "reps" not in maker.wants):
