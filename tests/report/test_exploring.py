@@ -100,8 +100,8 @@ def test_each_tab_maps_its_measure_as_it_was_assessed(report, results, frame):
 
 
 def test_a_statement_leads_to_its_map(report):
-    report.page.locator("#answer a", has_text="covered too seldom").click()
-    report.page.locator("#map .legend", has_text="Coverage").wait_for()
+    report.page.locator("#answer a", has_text="was biased").click()
+    report.page.locator("#map .legend", has_text="Bias").wait_for()
 
 
 def test_the_map_the_table_the_plots_and_the_findings_follow_the_filters(report, frame):
@@ -129,6 +129,7 @@ def test_all_and_reset_undo_the_choices(report):
 
 
 def test_the_columns_can_run_along_another_key(report, frame):
+    report.tab("Bias").click()
     report.page.get_by_label("Plot along").select_option(label="n")
     assert numbers(report.texts("#map td")) == figures(frame, "value", order=("method", "shape", "n"), measure="bias")
 
@@ -147,12 +148,13 @@ def test_hovering_gives_a_figure_with_its_mcse_and_limits(report, frame):
     expected = figures(
         frame, "value", "mcse", "mc_lower", "mc_upper", measure="bias", n=10, shape="skew", method="biased"
     )
+    report.tab("Bias").click()
     plot = report.page.locator("#plots svg").first
     x, y = map(float, re.findall(r"M([\d.]+),([\d.]+)", plot.locator("path[fill^='#']").nth(4).get_attribute("d"))[1])
     for hover in (
         report.page.locator("#map td").nth(1).hover,
         lambda: plot.hover(position={"x": x, "y": y}),
-        report.page.locator("#table tbody tr").nth(4).locator("td").nth(1).hover,
+        report.page.locator("#table tbody tr").nth(4).locator("td").first.hover,
     ):
         report.page.mouse.move(0, 0)
         hover()
@@ -179,7 +181,7 @@ def test_a_cell_opens_its_scenario(report, frame):
 def test_the_address_keeps_the_view(report, visit, path):
     report.tick("n", "10", "30")
     report.only_measures("Bias", "Coverage")
-    report.tab("Coverage").click()
+    report.tab("Bias").click()
     report.page.get_by_label("Plot along").select_option(label="n")
     report.page.select_option("#aside", "limits")
     report.page.get_by_role("link", name="Methods", exact=True).click()

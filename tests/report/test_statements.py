@@ -34,11 +34,11 @@ def biased_by(mcses, **keys):
 
 def test_the_worst_news_comes_first():
     assert said(sp.Results(faulty_study(), **FAULTY)) == [
-        "biased was biased where shape = skew: bias reached −0.400 (MCSE 0.013).",
         "bold covered too seldom in all 6 scenarios: coverage fell to 67.2% (MCSE 1.5%).",
+        "biased was biased where shape = skew: bias reached −0.400 (MCSE 0.013).",
         "good and noisy held up on bias, relative error in model SE and coverage in all 6 scenarios.",
         "On root mean squared error, bold and good were best or level in all 6 scenarios; "
-        "noisy was clearly behind in 6.",
+        "noisy was clearly behind in 6 of 6.",
     ]
 
 

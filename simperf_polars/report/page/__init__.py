@@ -139,12 +139,11 @@ def _body(study: Study, review: Review, figures: Figures, opening: Quantity, lim
         left_out.append(
             f"the plots of the replications in {counted(undrawn, 'scenario')}, those with the fewest faults"
         )
-    differences = comparison and tables.of_comparison(*comparison, tables.Options(most=limits.static // 5))
     return {
         "notes": _notes(review, left_out, limits.findings // 80 + 1),
         "map": static.map_of(figures, opening, limits.static),
         "findings": listing.html(figures, limits.static // 100 + 1),
-        "tables": static.tables_of(figures, differences, limits.static),
+        "tables": static.tables_of(figures, comparison, limits.static),
         "uncompared": "" if comparison else " disabled",
         "scoreboard": scoreboard,
         "study": as_json(study_data(figures, comparison, opening) | listing.data() | replications),
@@ -210,7 +209,10 @@ def _scoreboard(figures: Figures, most_cells: int) -> str:
 
 def _notes(review: Review, left_out: Sequence[str], most: int) -> str:
     notes = tables.Options.notes(review.assessment.summary, review.assessment.settings)
-    notes += [printable(str(review.comparison))] if isinstance(review.comparison, Note) else []
+    if isinstance(review.comparison, Note):
+        notes.append(printable(str(review.comparison)))
+    elif review.comparison:
+        notes = list(dict.fromkeys([*notes, *tables.Options.notes(*review.comparison)]))
     notes = notes if len(notes) <= most else [*notes[:most], f"{len(notes) - most:,} more notes are left out."]
     if left_out:
         cure = f"The statements above cover the whole study; {argument('where')} makes a report on a part of it."

@@ -45,7 +45,7 @@ def study_data(figures: Figures, comparison: Comparison, opening: Quantity) -> d
             "levels": _positions(scenarios),
             "original": figures.originals.to_list(),
         },
-        "methods": {"name": list(map(label, methods.names())), "levels": _positions(methods)},
+        "methods": {"name": list(map(label, figures.method_names)), "levels": _positions(methods)},
         "measures": [
             _measure(quantity, settings) | {"opens": quantity.id == opening.id, "figures": columns(part)}
             for quantity, part in zip(figures.quantities, parts, strict=True)

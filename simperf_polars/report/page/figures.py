@@ -11,7 +11,7 @@ from simperf_polars.analysis.keys import factors, group_ids, strata, without_set
 from simperf_polars.analysis.review import Review
 from simperf_polars.measures.measure import Facts
 from simperf_polars.report.levels import Levels
-from simperf_polars.report.naming import name_in_a_sentence
+from simperf_polars.report.naming import method_in_a_sentence, name_in_a_sentence
 from simperf_polars.report.rounding import with_minus
 from simperf_polars.report.tables import Options
 from simperf_polars.report.tables.sections import sections
@@ -88,6 +88,8 @@ class Figures:
             estimand=self.estimands.index,
         )
         rows = places.hstack(rows[places["row"]]).sort("quantity", "scenario", "method")
+        rates = [i for i, quantity in enumerate(self.quantities) if quantity.facts.unit == "rate"]
+        rows = rows.with_columns(is_rate=pl.col("quantity").is_in(rates))
         self.rows = rows.with_columns(size=self._size()).with_columns(look=self._look())
 
     def write(self, rounding: int, number: float | None) -> str:
@@ -124,6 +126,11 @@ class Figures:
         order = self.scenarios.index.unique(maintain_order=True).arg_sort()
         same = group_ids(firsts[order], keys).to_frame("same")
         return same.with_row_index().select(pl.min("index").over("same")).to_series()
+
+    @cached_property
+    def method_names(self) -> list[str]:
+        """One that is only a number gets its column's name."""
+        return [name if "," in name else method_in_a_sentence(name, self.settings) for name in self.methods.names()]
 
     @cached_property
     def scenario_names(self) -> list[str]:
@@ -167,4 +174,6 @@ class Figures:
 
 def in_sds() -> pl.Expr:
     """A figure's distance from its target, in SDs of one replication, by which measures can be put in order."""
-    return (pl.col("distance") / (pl.col("mcse") * pl.col("nsim").sqrt())).fill_nan(0).fill_null(0)
+    target = pl.col("target")
+    of_rate = pl.when("is_rate", target.is_between(0, 1, "none")).then((target * (1 - target)).sqrt())
+    return (pl.col("distance") / of_rate.fill_null(pl.col("mcse") * pl.col("nsim").sqrt())).fill_nan(0).fill_null(0)

@@ -50,7 +50,7 @@ class Listing:
 
     def html(self, figures: Figures, most: int) -> str:
         """For the page without its script, with at most so many of each kind."""
-        methods = figures.methods.names()
+        methods = figures.method_names
 
         def item(scenario: str | None, method: int | None, text: str) -> str:
             who = "" if method is None or not figures.methods.keys else f"<b>{html_text(methods[method])}</b>"

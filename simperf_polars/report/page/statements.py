@@ -127,7 +127,9 @@ class _Writer:
         quantity, methods = self._quantities[rows["quantity"][0]], rows["method"].unique()
         theirs = self._rows.filter(pl.col("method").is_in(methods.implode()), quantity=rows["quantity"][0])
         theirs = theirs.filter(pl.col("status") != "unjudged")
-        others = theirs.filter(~pl.col("scenario").is_in(rows["scenario"].implode()))
+        others = theirs.filter(
+            ~pl.col("scenario").is_in(rows["scenario"].implode()), pl.col("status").is_in(["sound", status])
+        )
         where = self._where(rows["scenario"], theirs["scenario"], by_levels=_stands_out(rows, others))
         if not rows["is_all"].all():
             where = [f", mainly{words}" for words in where]
@@ -194,7 +196,8 @@ class _Writer:
         return [Statement("sound", text, clear["row"].to_list())] if where else []
 
     def _on(self, rows: pl.DataFrame, conjunction: str = "and") -> list[str]:
-        names = [self._quantities[i].in_a_sentence for i in rows["quantity"].unique().sort()]
+        quantities = [self._quantities[i] for i in rows["quantity"].unique().sort()]
+        names = list(dict.fromkeys("type I error" if q.at_null else q.in_a_sentence for q in quantities))
         return [f" on {in_words(names, conjunction)}", f" on {counted(len(names), 'measure')}"]
 
     def unseen(self) -> list[Statement]:
@@ -258,10 +261,13 @@ class _Writer:
                 yield (who, (f" was clearly the best{self._scope.how_many(wins, total)}",)), won
                 return
             losers = losers.filter(pl.col("beaten") == pl.max("beaten"))
-            often = "" if total == 1 else f" in {losers['beaten'][0]:,}"
+            often = "" if total == 1 else f" in {losers['beaten'][0]:,} of {total:,}"
             behind = f"; {self._scope.who(losers['method'])[0]} {_were(losers.height)} clearly behind{often}"
-            lead = f" {_were(leaders.height)} best or level{self._scope.how_many(wins, total)}"
-            yield (who, (lead,), (behind, "")), won
+            lost = contest.filter("beaten", pl.col("method").is_in(leaders["method"].implode()))
+            is_clear_cut = leaders.height == 1 and wins + lost.height == total
+            places = self._where(won["scenario"], contest["scenario"]) if is_clear_cut else []
+            where = (*(words for words in places if words.startswith(" where")), self._scope.how_many(wins, total))
+            yield (who, (f" {_were(leaders.height)} best or level",), where, (behind, "")), won
 
     def range(self) -> list[Statement]:
         """Of the first measure with figures, for one estimand. The mean comes first where there is one."""

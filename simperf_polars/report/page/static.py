@@ -9,6 +9,7 @@ from simperf_polars.errors import counted
 from simperf_polars.report import tables
 from simperf_polars.report.levels import key_name
 from simperf_polars.report.markup import html_text
+from simperf_polars.report.page.data import Comparison
 from simperf_polars.report.page.figures import LOOKS, Figures, Quantity
 from simperf_polars.report.rounding import with_minus
 from simperf_polars.report.tables.layout import Cell, Column, Layout, without_repeats
@@ -24,7 +25,7 @@ def map_of(figures: Figures, quantity: Quantity, most_cells: int) -> str:
     methods, every = (rows[name].unique().sort().to_list() for name in ("method", "scenario"))
     scenarios = every[: max(most_cells // len(methods), 1)]
     cells = {(row["method"], row["scenario"]): row for row in rows.head(most_cells).iter_rows(named=True)}
-    has_figures, names, parts = len(scenarios) <= _FEW_SCENARIOS, figures.methods.names(), figures.scenarios.parts()
+    has_figures, names, parts = len(scenarios) <= _FEW_SCENARIOS, figures.method_names, figures.scenarios.parts()
 
     def cell(method: int, scenario: int) -> str:
         if (row := cells.get((method, scenario))) is None:
@@ -61,7 +62,7 @@ def map_of(figures: Figures, quantity: Quantity, most_cells: int) -> str:
     return f'<div class="{kind}">{bands}</div><p class="legend"><b>{html_text(quantity.title)}</b>{legend}</p>'
 
 
-def tables_of(figures: Figures, comparison: Layout | None, most_figures: int) -> str:
+def tables_of(figures: Figures, comparison: Comparison, most_figures: int) -> str:
     """The leading measures, and then the others and the comparison, folded away."""
     frame, settings = figures.assessment.summary, replace(figures.settings, notes=[])
     leading, others = (
@@ -73,7 +74,11 @@ def tables_of(figures: Figures, comparison: Layout | None, most_figures: int) ->
         options = (tables.Options(some, columns="measure", most=most_figures // len(chunks)) for some in chunks)
         return "".join(table(tables.of_summary(frame, settings, each)) for each in options)
 
-    folded = {"Other measures": in_tables(others), "Differences from the reference": comparison and table(comparison)}
+    folded = {"Other measures": in_tables(others)}
+    if comparison:
+        options = tables.Options(most=most_figures // 5 + 1)
+        layout = tables.of_comparison(comparison[0], replace(comparison[1], notes=[]), options)
+        folded["Differences from the reference"] = table(layout)
     return in_tables(leading) + "".join(
         f"<details><summary>{title}</summary>{html}</details>" for title, html in folded.items() if html
     )

@@ -93,6 +93,7 @@ function plot(part, room, open) {
   const notes = [
     hasLimits && `Bars: ${words.limits}.`,
     targets.some(Number.isFinite) && "Dashes: the target.",
+    isCurve && spread > 0 && methods.length > 1 && "The methods are moved slightly apart.",
     !hasColours && "Each mark is a method: point at it for its name.",
   ];
   return savable(svg, measure.id, notes.filter(Boolean).join(" "));

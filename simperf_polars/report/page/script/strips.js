@@ -31,8 +31,16 @@ function legible(runs, step, key) {
       merged(runs.slice(i * every, i === chunks - 1 ? undefined : (i + 1) * every)),
     );
   }
-  const text = `${runs[0].label.text}${key.numeric ? "→" : " … "}${runs.at(-1).label.text}`;
-  return [{ ...merged(runs), label: { text }, thinned: false }];
+  const text = `${runs[0].label.text} … ${runs.at(-1).label.text}`;
+  const whole = merged(runs);
+  return [{ ...whole, label: { text }, thinned: false, cramped: textWidth(text) > whole.count * step }];
+}
+
+/** One run across all the columns, for a key whose levels come round too fast to be named. */
+function inTurn(runs, key) {
+  const names = [...new Set(runs.map((run) => run.level))].sort((a, b) => a - b).map((i) => key.levels[i].text);
+  const listed = names.length > 12 ? [...names.slice(0, 3), "…", names.at(-1)] : names;
+  return { ...merged(runs), label: { text: `${listed.join(", ")}, in turn` }, thinned: false };
 }
 
 /** `step` is a column's width in pixels. */
@@ -41,7 +49,8 @@ export function stripsOf(columns, order, step) {
   return order.map((key) => {
     const families = parents.map((parent) => runsOf(columns, key, parent));
     parents = families.flat();
-    return { key, runs: families.flatMap((runs) => legible(runs, step, key)) };
+    const runs = families.flatMap((family) => legible(family, step, key));
+    return { key, runs: runs.some((run) => run.cramped) ? [inTurn(parents, key)] : runs };
   });
 }
 
