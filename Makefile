@@ -14,10 +14,11 @@ demo: .venv/with-report
 test: .venv/with-dev
 	$(BIN)/pytest -n 2
 
-lint: .venv/with-dev
+lint: .venv/with-dev node_modules/.package-lock.json
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	node_modules/.bin/biome check --error-on-warnings
 
 # Builds the manual and the API reference into site/.
 docs: .venv/with-dev
@@ -26,12 +27,17 @@ docs: .venv/with-dev
 bench: .venv/with-dev
 	$(BIN)/python -m benchmarks $(PARTS)
 
-# Runs the gallery's examples, which save the pictures in docs/images.
+# Runs the gallery's examples and opens a report in Chromium, to save the pictures in docs/images.
 gallery: .venv/with-dev
 	sed -n '/^```python/,/^```/{/^```/!p;}' docs/gallery.md | $(BIN)/python
+	$(BIN)/python -m docs._site.report_picture
 
 # Each of these files marks an extra as installed, so that the demo does not wait for the test tools.
 .venv/with-report .venv/with-dev: .venv/with-%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
+
+# Only the linter of the report's JavaScript needs Node.
+node_modules/.package-lock.json: package-lock.json
+	npm ci --silent

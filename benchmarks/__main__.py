@@ -9,6 +9,7 @@ PARTS = (
     "summaries",
     "profile",
     "questions",
+    "report",
     "figures",
     "shapes",
     "scale",

@@ -1,6 +1,6 @@
 // What every plot is made of: scales, axes, marks, and the buttons that save it.
 
-import { FONT, button, element, save, shape, textWidth } from "./dom.js";
+import { button, element, FONT, save, shape, textWidth } from "./dom.js";
 import { methods, words } from "./study.js";
 
 export const INK = "#222222";

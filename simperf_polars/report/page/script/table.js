@@ -59,7 +59,9 @@ export function tableElement({ stub, measures, rows, aside }, open) {
     element(
       "tr",
       { class: i && repeats(rows, i) < stub.length - 1 ? "starts" : undefined },
-      row.labels.map((text, k) => element("th", { scope: "row" }, k >= repeats(rows, i) && element("span", {}, labelled(text)))),
+      row.labels.map((text, k) =>
+        element("th", { scope: "row" }, k >= repeats(rows, i) && element("span", {}, labelled(text))),
+      ),
       measures.map((measure) => cell(row.figures.get(measure))),
     ),
   );
