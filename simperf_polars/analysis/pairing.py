@@ -30,12 +30,8 @@ def replication_figures(x: StudyInputs) -> dict[str, pl.Expr]:
 def expected_replications(study: Study) -> pl.Expr:
     """How many a group should have, given its `replication_figures`. A run may have asked a method for fewer."""
     expected = pl.when(_share_no_ids(study)).then("replications").otherwise("expected")
-    run = study.run_keys
-    key = next((key for key in study.method if run and run.reps and study.names[key] == run.method), None)
-    if run is None or key is None:
-        return expected
-    asked = pl.col(key).cast(pl.String).replace_strict(dict(run.reps), default=None, return_dtype=pl.Int64)
-    return pl.min_horizontal(expected, asked)
+    asked = study.asked_reps()
+    return expected if asked is None else pl.min_horizontal(expected, asked)
 
 
 def _share_no_ids(study: Study) -> pl.Expr:

@@ -107,9 +107,19 @@ def _rules(study: Study) -> dict[str, pl.Expr]:
         judged = {role: column for role, column in study.columns().items() if not (study.has_result and is_own(role))}
         rules["unusable input"] = ~pl.all_horizontal(usable(judged).values()).fill_null(False)
     if policy.missing == "rep":
-        methods = pl.col(GROUP).n_unique().over(study.by or pl.lit(0))
-        rules["incomplete replication"] = pl.col(REASON).is_null().sum().over("replication") < methods
+        rules["incomplete replication"] = pl.col(REASON).is_null().sum().over("replication") < _methods_asked(study)
     return rules
+
+
+def _methods_asked(study: Study) -> pl.Expr:
+    """How many methods should have each row's replication: its scenario's, but for any that a run asked for fewer."""
+    scenario, asked, run = study.by or pl.lit(0), study.asked_reps(), study.run_keys
+    methods = pl.col(GROUP).n_unique().over(scenario)
+    rep = next((key for key in study.rep if run and study.names[key] == run.rep), None)
+    if run and rep and asked is not None:
+        for count in set(run.reps.values()):
+            methods -= (pl.col(rep) > count) * pl.col(GROUP).filter(asked == count).n_unique().over(scenario)
+    return methods
 
 
 def _fall_back(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:

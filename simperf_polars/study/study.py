@@ -183,6 +183,14 @@ class Study:
             position = position_of(wanted, pl.Series([self.codes[key].get(v) for v in levels], dtype=pl.Float64))
         return levels.clear() if position is None else levels.slice(position, 1)
 
+    def asked_reps(self) -> pl.Expr | None:
+        """How many replications a run asked of each row's method, if it did not ask the same of all."""
+        run = self.run_keys
+        key = next((key for key in self.method if run and run.reps and self.names[key] == run.method), None)
+        if run is None or key is None:
+            return None
+        return pl.col(key).cast(pl.String).replace_strict(dict(run.reps), default=None, return_dtype=pl.Int64)
+
     def is_method(self, method: pl.DataFrame) -> pl.Expr:
         return pl.all_horizontal(pl.col(key).eq_missing(pl.lit(method[key]).first()) for key in self.method)
 

@@ -223,6 +223,14 @@ def test_each_method_may_have_its_own_number_of_replications(tmp_path, simperf):
     assert_frame_equal(run(reps=reps, out=tmp_path), expected, check_exact=True)
 
 
+def test_a_replication_that_a_method_was_not_asked_for_is_not_incomplete():
+    runs = sp.simulate(generate, METHODS, {"n": [5, 10]}, reps={"mean": 60, "fussy": 20})
+    lost = sum(sp.replay(generate, rep=rep, n=5)[0] > 1 for rep in range(1, 21))
+    with pytest.warns(sp.SimperfWarning, match="incomplete replication"):
+        summary = sp.summarize(runs, estimate="est", method="method", by="n", rep="rep", missing="rep", measures="nsim")
+    assert dict(summary.frame.filter(n=5).select("method", "value").rows()) == {"mean": 60 - lost, "fussy": 20 - lost}
+
+
 def test_until_does_not_wait_for_a_method_that_has_all_its_replications():
     rows = run(design={"n": [5]}, reps={"mean": 5000, "fussy": 10}, until=pl.col("est").perf.mean_mcse() < 0.06)
     assert dict(rows.group_by("method").len().rows()) == {"mean": 100, "fussy": 10}
