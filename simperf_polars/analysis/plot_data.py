@@ -34,7 +34,7 @@ from simperf_polars.study.study import Study
 PANEL = "panel"  # a group's row in the frame of the groups to draw
 _QUANTITIES = {"estimate": ["estimate"], "se": ["se"], "z": ["estimate", "true", "se"], "p_value": ["p_value"]}
 _BOUNDS = {"se": (0, np.inf), "p_value": (0, 1)}
-_DENSITY_POINTS, _DENSITY_BINS = 120, 1_000
+_DENSITY_POINTS, _DENSITY_BINS = 120, 3_000
 _RANK, _DRAWS = (own_role("quantity", name) for name in ("ranks", "draws"))
 _MOST_RANKS, BAND_LEVEL = 50, 0.95
 _Z = normal_critical(0.05)

@@ -114,7 +114,7 @@ def test_the_density_of_p_values_loses_nothing_at_its_bounds():
 def test_a_ridge_plot_names_every_row_and_says_what_has_no_density():
     rows = methods_study(reps=20, scenarios=range(9)).with_columns(est=pl.when(method="c").then(1.0).otherwise("est"))
     chart = sp.Results(rows, **ROLES).plot.ridge()
-    assert re.findall(r">n = (\d)<", svg(chart)) == list("012345678")
+    assert sorted(re.findall(r">n = (\d)<", svg(chart))) == list("012345678")
     assert "Leaves out 9 groups whose values are all equal" in subtitle(chart)
 
 

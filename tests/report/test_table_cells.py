@@ -91,9 +91,9 @@ def test_a_caption_in_every_format(summary, tmp_path):
 def test_the_users_text_stays_text(format, tmp_path):
     hostile = ["=1+1", "x{{a^2}}y", "^a.*$", "$x$ <i>", "measure", "a\x00b"]
     labels = {f'it\'s "m":{method}': label for method, label in zip(AWKWARD, hostile, strict=True)}
-    rows = rows_of(awkward_results().summarize("bias"), format, tmp_path, labels=labels | {"bias": "{{b_1}} <u>"})
+    rows = rows_of(awkward_results().summarize("bias"), format, tmp_path, labels=labels | {"bias": "{{b_1}} </script>"})
     assert rows[0][0] == "size.of[0] <b>" and set(rows[0][1:]) == {*hostile[:-1], r"a\x00b"}
-    assert rows[1][0] == "{{b_1}} <u>"
+    assert rows[1][0] == "{{b_1}} </script>"
     if format == "xlsx":
         assert b"<f>" not in zipfile.ZipFile(tmp_path / "table.xlsx").read("xl/worksheets/sheet2.xml")
 

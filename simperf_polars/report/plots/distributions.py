@@ -58,7 +58,7 @@ def swarm(scene: Scene, of: str, name: str) -> Subplot:
     spread = (rank * 0.618034 % 1 - 0.5) * density / density.max()  # the golden ratio spaces neighbours evenly
     scene = replace(scene, points=scene.points.select(PANEL, "value", offset=spread.over(PANEL).fill_nan(0).round(3)))
     across, down = quantitative(name), category("y", "method", methods.drawn, methods.title)
-    cloud = {"x": number("value", **across), "yOffset": number("offset", scale={"domain": [-0.55, 0.55]})}
+    cloud = {"x": number("value", **across), "yOffset": number("offset", sort=None, scale={"domain": [-0.55, 0.55]})}
     means = down | {"x": number("mean", **across)}
     truth, footnote = _truth_line(scene, across, of)
     layers = [

@@ -13,7 +13,7 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError, argument, check_choice, check_positive
 from simperf_polars.report.lettering import ems, wrapped
-from simperf_polars.report.plots.vega import VegaLite, literal, nominal
+from simperf_polars.report.plots.vega import VegaLite, literal, nominal, words
 
 INK, GREY = "#222222", "#8a8a8a"
 DASHED: dict[str, Any] = {"color": INK, "strokeDash": [4, 3]}
@@ -136,9 +136,9 @@ def lines_of(text: str, room: float = _WIDEST_LABEL) -> list[str]:
 
 
 def fitted(text: str, room: float) -> str | list[str]:
-    """A title, in several lines if it needs them. The space keeps Vega from reading a word as a name."""
-    lines = lines_of(text, room)
-    return lines if len(lines) > 1 else f"{text} "
+    """A title, in several lines if it needs them."""
+    lines = list(map(words, lines_of(text, room)))
+    return lines if len(lines) > 1 else words(text)
 
 
 def step(names: Sequence[str], least: int) -> int:

@@ -13,6 +13,11 @@ from typing import Any
 
 VegaLite = dict[str, Any]
 _PAGE = 1_000  # pixels across
+# Vega's parser takes these for names, even in quotes: its one keyword, and what every JavaScript object inherits.
+_NAMES = frozenset(
+    "if constructor hasOwnProperty isPrototypeOf propertyIsEnumerable toLocaleString toString valueOf __proto__ "
+    "__defineGetter__ __defineSetter__ __lookupGetter__ __lookupSetter__".split()
+)
 _MARGIN = 110  # for an axis and its labels
 
 
@@ -39,10 +44,15 @@ def having(field: str) -> VegaLite:
     return {"filter": f"isValid(datum.{field})"}
 
 
+def words(text: str) -> str:
+    """Text for a title. Vega trims the space, which keeps it from taking the text for a name."""
+    return f"{text} " if text in _NAMES else str(text)
+
+
 def literal(value: str | float | Sequence[Any]) -> str:
-    """As a Vega expression. Its parser takes a bare "if" or "constructor" for a name, even in quotes."""
+    """As a Vega expression."""
     if isinstance(value, str):
-        return f"slice({json.dumps(f' {value}')}, 1)" if value.isidentifier() else json.dumps(value)
+        return f"trim({json.dumps(words(value))})" if value in _NAMES else json.dumps(value)
     return f"[{', '.join(map(literal, value))}]" if isinstance(value, Sequence) else repr(value)
 
 
@@ -69,9 +79,11 @@ class Subplot:
     def titled(self, title: str, footnotes: Iterable[str], **look: Any) -> VegaLite:
         """The footnotes wrap at the chart's own width, so that they do not widen it."""
         lines = textwrap.wrap(" ".join(filter(None, footnotes)), max(round((self.width + 60) / 5.3), 45))
-        below = {"subtitle": lines, "subtitleFontSize": 11, "subtitleColor": "#555555"} if lines else {}
+        below = (
+            {"subtitle": list(map(words, lines)), "subtitleFontSize": 11, "subtitleColor": "#555555"} if lines else {}
+        )
         return self.spec | {
-            "title": {"text": str(title), "anchor": "start", "fontSize": 14, "offset": 10} | below | look
+            "title": {"text": words(title), "anchor": "start", "fontSize": 14, "offset": 10} | below | look
         }
 
 
