@@ -13,10 +13,11 @@ from functools import cached_property, reduce
 import polars as pl
 
 from simperf_polars.engine.steps import Steps
-from simperf_polars.measures.aggregate import COUNT, HITS, Aggregate, Reduction
+from simperf_polars.measures.aggregate import COUNT, COUNTS, RARE_COUNT, Aggregate, Reduction
 
 PATTERN = "pattern"  # has a bit for each condition in the key
-MOST_BITS = 7  # each may double the number of cells, so any further conditions stay masks
+MOST_BITS = 16
+_MOST_MASKS = 7  # each may double the number of cells, so any further conditions stay masks
 
 
 class Cells:
@@ -24,12 +25,15 @@ class Cells:
 
     def __init__(self, aggregates: Mapping[str, Aggregate], of_rows: Steps, of_cells: Steps) -> None:
         self.of_rows, self.of_cells = of_rows, of_cells
-        masks = [each.conditions for each in aggregates.values() if each.reduction not in (COUNT, HITS)]
-        conditions = {key: condition for mask in masks for key, condition in mask.items()}
-        commonest = Counter(key for mask in masks for key in mask).most_common(MOST_BITS)
-        self.bits = {key: 1 << place for place, (key, _) in enumerate(commonest)}
-        flags = (of_rows.meets({key: conditions[key]}).cast(pl.UInt8) * bit for key, bit in self.bits.items())
-        self.pattern = reduce(operator.add, flags) if self.bits else pl.lit(0, pl.UInt8)
+        conditions = {key: condition for each in aggregates.values() for key, condition in each.conditions.items()}
+        masks = Counter(key for each in aggregates.values() if each.reduction not in COUNTS for key in each.conditions)
+        rare = (key for each in aggregates.values() if each.reduction is RARE_COUNT for key in each.conditions)
+        keyed = list(dict.fromkeys([*dict(masks.most_common(_MOST_MASKS)), *rare]))[:MOST_BITS]
+        self.bits = {key: 1 << place for place, key in enumerate(keyed)}
+        # Choosing between two constants takes a third of the time of casting a flag.
+        dtype = pl.UInt8 if len(keyed) <= 8 else pl.UInt16
+        bits = (pl.when(conditions[key]).then(pl.lit(bit, dtype)).otherwise(0) for key, bit in self.bits.items())
+        self.pattern = reduce(operator.add, bits) if keyed else pl.lit(0, dtype)
         self.merged = {name: _Parts(self, aggregate).merged() for name, aggregate in aggregates.items()}
 
 

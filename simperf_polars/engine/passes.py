@@ -16,8 +16,9 @@ from simperf_polars.study.study import Study
 
 
 def groups_of(study: Study, question: Question) -> pl.DataFrame:
-    held, planner = hold(study), Planner(revisits_rows=True, has_clusters=bool(study.cluster))
-    rows, groups = without_nulls(study, held.screened()), held.groups
+    held = hold(replace(study, rows=without_nulls(study, study.rows)))
+    planner = Planner(revisits_rows=True, has_clusters=bool(study.cluster))
+    rows, groups = without_nulls(study, held.screened()), held.groups  # a policy may have made new nulls
     x = inputs_of(study, planner)
     if not question.must_pair:
         x = replace(x, paired=x.paired and held.can_pair)

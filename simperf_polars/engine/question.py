@@ -9,7 +9,7 @@ import polars as pl
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.planner import Planner
 from simperf_polars.engine.screening import FAILED, tallies
-from simperf_polars.measures.sample import Sample
+from simperf_polars.measures.aggregate import RARE_COUNT, Aggregate
 from simperf_polars.measures.stage import as_struct
 from simperf_polars.notes import Note
 from simperf_polars.study.spec import Policy, as_list
@@ -44,7 +44,9 @@ class Question:
             outputs[P_VALUES] = x.p_value.count()
             outputs[PROPER_P_VALUES] = x.p_value.map(lambda p: p.is_between(0, 1, "none")).hits()
         for tally in tallies(study, x):
-            outputs[tally.name] = Sample(x.stage, tally.rows, {}).hits().cast(pl.Int64)
+            outputs[tally.name] = x.stage.aggregate(Aggregate(RARE_COUNT, (), {tally.rows.meta: tally.rows})).cast(
+                pl.Int64
+            )
         return outputs
 
 

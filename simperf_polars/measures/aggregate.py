@@ -90,6 +90,7 @@ def _covariance(parts: Parts) -> pl.Expr:
 
 # The counts take flags, which Polars adds up faster than it counts a column with nulls.
 COUNT: Reduction = Reduction("count", pl.Expr.sum, _count)
+RARE_COUNT: Reduction = Reduction("rare count", pl.Expr.sum, _count)  # of rows that most groups have none of
 HITS: Reduction = Reduction("hits", pl.Expr.sum, lambda parts: parts.together(SUM, parts.each(HITS, 0).cast(pl.Int64)))
 LENGTH: Reduction = Reduction("length", pl.Expr.len, _count)
 SUM: Reduction = Reduction("sum", pl.Expr.sum, lambda parts: parts.together(SUM, parts.each(SUM, 0)))
@@ -106,6 +107,7 @@ KURTOSIS: Reduction = Reduction(
 COVARIANCE: Reduction = Reduction("covariance", pl.cov, _covariance)
 CLUSTERS = Reduction("clusters", lambda x: (x.count() > 0).cast(pl.Float64), per_cluster=True)
 SQUARED_SUMS = Reduction("squared sums", lambda x: x.sum() ** 2, per_cluster=True)
+COUNTS = (COUNT, RARE_COUNT, HITS)
 
 
 def quantile(share: Share, interpolation: Interpolation) -> Reduction:

@@ -6,7 +6,7 @@ from functools import reduce
 
 import polars as pl
 
-from simperf_polars.measures.aggregate import COUNT, HITS, LENGTH, Aggregate, Conditions
+from simperf_polars.measures.aggregate import COUNTS, LENGTH, Aggregate, Conditions
 
 
 class Stage:
@@ -28,7 +28,7 @@ class Stage:
     def aggregate(self, aggregate: Aggregate) -> pl.Expr:
         """The aggregate's value for each group."""
         reduction, quantities, conditions = aggregate.reduction, aggregate.quantities, aggregate.conditions
-        if reduction not in (COUNT, HITS):
+        if reduction not in COUNTS:
             return reduction.of(*(self.masked(quantity, conditions) for quantity in quantities))
         flags = [event.fill_null(False) for event in quantities] + ([self.meets(conditions)] if conditions else [])
         return reduction.of(reduce(operator.and_, flags)) if flags else pl.len()
