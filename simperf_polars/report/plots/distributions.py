@@ -58,15 +58,17 @@ def swarm(scene: Scene, of: str, name: str) -> Subplot:
     spread = (rank * 0.618034 % 1 - 0.5) * density / density.max()  # the golden ratio spaces neighbours evenly
     scene = replace(scene, points=scene.points.select(PANEL, "value", offset=spread.over(PANEL).fill_nan(0).round(3)))
     across, down = quantitative(name), category("y", "method", methods.drawn, methods.title)
-    cloud = {"x": number("value", **across), "yOffset": number("offset", sort=None, scale={"domain": [-0.55, 0.55]})}
+    cloud = {"x": number("value", **across), "yOffset": number("offset", scale={"domain": [-0.55, 0.55]})}
     means = down | {"x": number("mean", **across)}
     truth, footnote = _truth_line(scene, across, of)
     layers = [
-        mark("circle", cloud | down | {"color": methods.colour()}, size=9, opacity=0.55),
+        # Given a scale of colours, Vega-Lite would write the methods' names into an expression that sorts the offsets.
+        mark("circle", cloud | down | methods.of_shading(), size=9, opacity=0.55),
         mark("tick", means, scene.for_each_group(), thickness=2, size=30, opacity=1, **SOLID),
         *truth,
     ]
-    return scene.by_scenario(layers, "Bars are means.", footnote, height=step(methods.drawn, 44) * len(methods.drawn))
+    height = step(methods.drawn, 44) * len(methods.drawn)
+    return scene.shaded().by_scenario(layers, "Bars are means.", footnote, height=height)
 
 
 def histogram(scene: Scene, of: str, name: str, density: Function | None) -> Subplot:
@@ -90,32 +92,24 @@ def histogram(scene: Scene, of: str, name: str, density: Function | None) -> Sub
 
 
 def densities(scene: Scene, of: str, name: str) -> Subplot:
-    methods, across = scene.groups.methods, quantitative(name, grid=False)
+    across = quantitative(name, grid=False)
     curve = {"x": number("value", **across), "y": number("height", axis=axis("Density", tickCount=4), stack=None)}
     truth, footnote = _truth_line(scene, across, of)
     layers = [*_hills(scene, curve, curve), *truth]
-    scene = replace(scene, points=scene.points.with_columns(methods.shade(scene.groups.method[scene.points[PANEL]])))
-    return scene.by_scenario(layers, footnote, _left_out(scene), frees=["x", "y"])
+    return scene.shaded().by_scenario(layers, footnote, _left_out(scene), frees=["x", "y"])
 
 
 def ridge(scene: Scene, of: str, name: str) -> Subplot:
     """A row for each scenario. With only one, the rows are the methods."""
-    groups, methods = scene.groups, scene.groups.methods
-    asked = [
-        key
-        for key in [*groups.factors, *groups.settings.method]
-        if key in groups.asked("rows") + groups.asked("columns")
-    ]
+    groups, method = scene.groups, scene.groups.settings.method
+    asked = groups.asked("rows") + groups.asked("columns")
+    grid = Grid.of(groups, [key for key in groups.factors + method if key in asked])
     factors = [key for key in groups.factors if key not in asked]
-    grid, rows = (
-        Grid.of(groups, asked),
-        groups.levels(factors or [key for key in groups.settings.method if key not in asked]),
-    )
-    names, panel = rows.names(with_keys=bool(factors)), scene.points[PANEL]
+    rows = groups.levels(factors or [key for key in method if key not in asked])
+    names, floors = rows.names(with_keys=bool(factors)), -rows.index.cast(pl.Int64)
     # Each row is scaled to its own peak, or one narrow density would flatten the rest.
     top = pl.col("floor") + _RIDGE_HEIGHT * pl.col("height") / pl.max("height").over("floor")
-    floors = -rows.index.cast(pl.Int64)
-    points = scene.points.with_columns(methods.shade(groups.method[panel]), floor=floors[panel]).with_columns(top=top)
+    points = scene.shaded().points.with_columns(floor=floors[scene.points[PANEL]]).with_columns(top=top)
     scene = replace(scene, points=points, panels=scene.panels.with_columns(base=floors[scene.panels[PANEL]]))
 
     labels = f"{literal([lines_of(name) for name in names])}[-datum.value]"

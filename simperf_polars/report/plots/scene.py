@@ -41,6 +41,11 @@ class Scene:
     def height(self) -> float:
         return self.groups.look.height or round(self.width * (0.9 if self.grid.rows <= 2 else 0.68))
 
+    def shaded(self) -> Scene:
+        """With each point's `shade`, which is its method's colour."""
+        shade = self.groups.methods.shade(self.groups.method[self.points[PANEL]])
+        return replace(self, points=self.points.with_columns(shade))
+
     def for_each_group(self) -> VegaLite:
         """A transform that leaves one row for each group, which holds its figures."""
         return once_for("method", *self.panels.columns)
