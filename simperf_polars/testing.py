@@ -25,8 +25,8 @@ from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.measure import Measure
 from simperf_polars.notes.runs import judged_without_failed_fits
 from simperf_polars.results import Results
-from simperf_polars.runner.job import block_size
-from simperf_polars.runner.simulate import Methods, simulate_in_looks
+from simperf_polars.runner.job import Methods, block_size
+from simperf_polars.runner.simulate import simulate_in_looks
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.spec import Roles, check_arguments
 from simperf_polars.summary import Summary

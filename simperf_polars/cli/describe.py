@@ -21,7 +21,7 @@ from simperf_polars.report.markup import printable
 from simperf_polars.study.guess import OWN_MEASURES, Guess, arguments_of, guess_study
 from simperf_polars.study.order import arranged, labels
 
-_MOST_LEVELS, _WIDTH = 8, 100
+_MOST_LEVELS, _WIDTH, _INDENT = 8, 100, " " * 28
 _WHOLE_TEXT = (
     "file_column",
     "sheet",
@@ -39,7 +39,7 @@ _REASONS = {
     "only_result": "It is the only continuous result.",
     "alike_results": "The columns seem to estimate one thing.",
     "first_of_several": "It is the first of several such columns, which no pattern picks out.",
-    "named_se": "It is named like one. The typical SE is {multiple:.2g} times the estimates' SD.",
+    "named_se": "It is named for the role. The typical SE is {multiple:.2f} times the estimates' SD.",
     "named_df": "It is named like degrees of freedom, and is above 1.",
     "p_values": "It is named like a p-value, and lies between 0 and 1.",
     "around_estimates": "It is named like a limit, and the estimates lie between the limits.",
@@ -48,11 +48,11 @@ _REASONS = {
     "among_estimates": "It lies among the estimates.",
     "off_centre": "It is named like the truth and lies among the estimates, but no method is centred on it.",
     "truth_varies": "The truth differs between the replications of a scenario.",
-    "named_labels": "It is named like one, and holds labels that recur.",
+    "named_labels": "It is named for the role, and holds labels that recur.",
     "parts_methods": "Some methods share no level of {columns} with the others, so that belongs to the method.",
     "ids": "With the other keys, it tells every row apart.",
-    "ids_repeat": "It is named like one, but its values repeat within a group, so a key may be missing.",
-    "named_flag": "It is named like one, and holds only true and false.",
+    "ids_repeat": "It is named for the role, but its values repeat within a group, so a key may be missing.",
+    "named_flag": "It is named for the role, and holds only true and false.",
     "factors": "Each splits the rows evenly, as a design does and a result does not.",
     "uneven_factors": "Each splits the rows in a planned way, though {columns} not into equal parts.",
     "other_results": "No column looks like an estimate or a p-value, and these results vary.",
@@ -69,6 +69,15 @@ _REASONS = {
     "methods_share_no_id": "{column!r} is not taken: no two rows share a value, so it would pair no methods.",
     "no_truth": "No column looks like the truth. Give it for bias and coverage.",
     "no_outputs": "No column looks like an estimate or a p-value. Name one, or give a mean or a rate.",
+}
+_DOUBTS = {  # what is added to the reason for a guess that is not sure
+    "part": " But {columns} could be meant as well.",
+    "named_varies": " But such a name may mean something else.",
+    "named_labels": " But it may describe how the data were made.",
+    "named_flag": " But most fits would then have failed.",
+    "among_estimates": " But its name does not say that it is the truth.",
+    "ids": " But its name does not say that it numbers the replications.",
+    "p_values": " But a p may be any proportion.",
 }
 
 
@@ -108,10 +117,8 @@ def _lacking(guesses: Sequence[Guess]) -> list[Guess]:
 
 def _reason(guess: Guess) -> str:
     others = guess.figures.get("columns", ())
-    words = _REASONS[guess.reason].format(**{**guess.figures, "columns": listing(others, _MOST_LEVELS)})
-    if guess.reason == "part" and others:
-        words += " " + _REASONS["rivals"].format(columns=listing(others, _MOST_LEVELS))
-    return words
+    words = _REASONS[guess.reason] + ("" if guess.sure else _DOUBTS.get(guess.reason, ""))
+    return words.format(**{**guess.figures, "columns": listing(others, _MOST_LEVELS)})
 
 
 def _print_table(records: list[dict[str, str]]) -> None:
@@ -126,23 +133,27 @@ def _print_reasons(guesses: Sequence[Guess]) -> None:
             print(title)
         for guess in chosen:
             flag = argument(guess.role) if guess.value is None else shlex.join(_flag(guess.role, guess.value))
-            line = printable(f"{textwrap.shorten(flag, 60, placeholder=' ...'):<24}  {_reason(guess)}")
-            print(textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent=" " * 28, break_on_hyphens=False))
+            start = f"  {printable(flag)} ".ljust(len(_INDENT))
+            if len(start) > len(_INDENT):
+                print(start.rstrip())
+                start = _INDENT
+            print(textwrap.fill(printable(_reason(guess)), _WIDTH, initial_indent=start, subsequent_indent=_INDENT))
 
 
 def _described(column: pl.Series, table: Table) -> dict[str, str]:
+    name, column = column.name, column.alias("")  # Polars would read some names as patterns
     count = 0 if column.dtype.is_nested() else column.drop_nulls().n_unique()
     if count > _MOST_LEVELS and column.dtype.is_numeric():
         numbers = column.cast(pl.Float64).drop_nans()
         values = f"{count:,} from {numbers.min():.6g} to {numbers.max():.6g}"  # type: ignore[str-bytes-safe]
     elif count:
-        levels = labels(arranged(column.drop_nulls(), table.orders.get(column.name, ())))
+        levels = labels(arranged(column.drop_nulls(), table.orders.get(name, ())))
         more = f" and {count - _MOST_LEVELS:,} more" if count > _MOST_LEVELS else ""
         values = ", ".join(level[:40] for level in levels[:_MOST_LEVELS]) + more
     else:
         values = ""
     missing = (column.fill_nan(None) if column.dtype.is_float() else column).null_count()
-    return {"column": column.name, "type": str(column.dtype.base_type()), "missing": f"{missing:,}", "values": values}
+    return {"column": name, "type": str(column.dtype.base_type()), "missing": f"{missing:,}", "values": values}
 
 
 def _flag(name: str, value: Any) -> list[str]:

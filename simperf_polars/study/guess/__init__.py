@@ -99,6 +99,22 @@ def _likeness(study: Guessed) -> tuple[int, int, int]:
 
 
 def _guesses(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
+    """About the sample. Polars would read a name such as `*` as a pattern, so such a column goes by a stand-in."""
+    names = {f"\0{name}" if name == "*" or name.startswith("^") else name: name for name in sample.columns}
+
+    def restored(given: Any) -> Any:
+        if isinstance(given, list):
+            return [restored(item) for item in given]
+        return names.get(given, given) if isinstance(given, str) else given
+
+    plain = pl.DataFrame([column.alias(name) for column, name in zip(sample, names, strict=True)])
+    return [
+        replace(guess, value=restored(guess.value), figures={k: restored(v) for k, v in guess.figures.items()})
+        for guess in _roles(table, plain, height)
+    ]
+
+
+def _roles(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
     rows = pl.DataFrame([_as_read(column) for column in sample if not column.dtype.is_nested() and column.count()])
     if rows.height < 2:
         return []

@@ -32,7 +32,7 @@ def cells_of(rows: pl.DataFrame, columns: Iterable[str]) -> pl.Series:
 
 def share(holds: pl.Series) -> float:
     """Of the values that are known, the share that are true."""
-    return holds.sum() / max(holds.count(), 1)
+    return int(holds.sum()) / max(holds.count(), 1)
 
 
 def median(values: pl.Series) -> float:

@@ -109,13 +109,13 @@ def _rep_and_factors(
             if methods_meet:
                 value = columns if len(columns) > 1 else rep
                 return [Guess("rep", value, "ids", sure=joined(rep) in (*_REPS, *_IDS))], factors
-    rep = named_rep(ids)
-    factors = _factors(rows, named, [c for c in candidates if c != rep], rep, thinned)
-    if rep is None:
+    likeliest = named_rep(ids)
+    factors = _factors(rows, named, [c for c in candidates if c != likeliest], likeliest, thinned)
+    if likeliest is None:
         return [], factors
-    if rows[rep].is_unique().all():
-        return [refused("rep", rep, "methods_share_no_id")], factors
-    return [Guess("rep", rep, "ids_repeat", sure=False)], factors
+    if rows[likeliest].is_unique().all():
+        return [refused("rep", likeliest, "methods_share_no_id")], factors
+    return [Guess("rep", likeliest, "ids_repeat", sure=False)], factors
 
 
 def _ids(rows: pl.DataFrame, columns: Sequence[str], batches: Sequence[str]) -> list[str]:
@@ -148,7 +148,7 @@ def _factors(rows: pl.DataFrame, keys: list[str], columns: list[str], rep: str |
     least = min(_LEAST_REPLICATIONS, rows[rep].n_unique()) if rep else _LEAST_REPLICATIONS
     found: dict[str, str] = {}
     while True:
-        groups, evidence = cells_of(rows, [*keys, *found]), {}
+        groups, evidence = cells_of(rows, [*keys, *found]), dict[str, str]()
         for column in left:
             if evidence and column in spare:
                 break
@@ -184,7 +184,7 @@ def _evidence(groups: pl.Series, column: pl.Series, least: int, thinned: bool) -
     if not is_flag and unit >= 2 * _LEAST_REPLICATIONS and (cells["size"] <= 10 * unit).all():
         return "in_proportion"
     changes = rows.select((pl.col("level") != pl.col("level").shift().over("group")).sum()).item()
-    if changes <= 0.15 * splits["changes_by_chance"].sum():
+    if changes <= 0.15 * float(splits["changes_by_chance"].sum()):
         return "in_blocks"
     return None
 
