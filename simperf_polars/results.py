@@ -242,30 +242,32 @@ class Results:
 
         return Summary(*self._answer(lambda study: table(study, where_null)), self._source.paths)
 
-    def assess(self, measures: Measures = "standard", mcse: Formula = "standard") -> pl.DataFrame:
+    def assess(
+        self, measures: Measures = "standard", mcse: Formula = "standard", *, control: Any = None
+    ) -> pl.DataFrame:
         """The judgement of each figure: the keys, measure, value, mcse, target, status and best.
 
         The status is "sound", "fault", "cautious" or "unjudged". A fault is off its target by enough to matter, and by
         more than 3.5 MCSEs. A cautious value is as far off, but to the safe side, as with intervals that are too wide.
         An unjudged one has no target, or is undefined. `best` says whether the method is the best in its scenario, or
         cannot be told from that one; it is null where there is nothing to rank by. `scoreboard`, `diagnose` and
-        `report` are views of this judgement.
+        `report` are views of this judgement. `control` is as for `summarize`.
 
         Examples:
             >>> results = sp.Results(sp.example("ttest"), estimate="est", se="se", df="df", true="delta",
             ...                      method="method", by=["delta", "n", "sd"], rep="rep")
             >>> results.assess("coverage").filter(delta=0, n=10, sd=2)["method", "status"].rows()
-            [('pooled', 'fault'), ('welch', 'sound')]
+            [('Welch', 'sound'), ('pooled', 'fault')]
         """
-        return self._assessment(measures, mcse).frame()
+        return self._assessment(measures, mcse, control).frame()
 
-    def diagnose(self, measures: Measures = ()) -> pl.DataFrame:
+    def diagnose(self, measures: Measures = (), *, control: Any = None) -> pl.DataFrame:
         """Findings in plain words, for what clears Monte Carlo noise: the keys, then `check` and `message`.
 
         The usual measures are always judged, and any other `measures` too. In a study with no estimate, the columns of
         your own measures tell which fits failed.
         """
-        return self._diagnosis(measures).frame()
+        return self._diagnosis(measures, control).frame()
 
     def dropped(self, measures: Measures = ()) -> pl.DataFrame:
         """The failed fits and the rows that a policy leaves out, with their own columns and the `reason`.
@@ -303,15 +305,17 @@ class Results:
         options = tables.Options(digits=digits, where=where, caption=caption)
         return tables.render(tables.of_comparison(*self._comparison(measures, thresholds), options), format)
 
-    def diagnose_table(self, measures: Measures = ()) -> GT:
+    def diagnose_table(self, measures: Measures = (), *, control: Any = None) -> GT:
         """`diagnose` as a Great Tables object, with every message whole and like findings merged."""
-        return tables.great_table(tables.of_findings(self._diagnosis(measures)))
+        return tables.great_table(tables.of_findings(self._diagnosis(measures, control)))
 
-    def render_diagnosis(self, format: tables.Format = "text", measures: Measures = ()) -> str:
+    def render_diagnosis(self, format: tables.Format = "text", measures: Measures = (), *, control: Any = None) -> str:
         """`diagnose_table` in "text", "markdown", "latex" or "html"."""
-        return tables.render(tables.of_findings(self._diagnosis(measures)), format)
+        return tables.render(tables.of_findings(self._diagnosis(measures, control)), format)
 
-    def scoreboard(self, measures: Measures = "standard", mcse: Formula = "standard") -> pl.DataFrame:
+    def scoreboard(
+        self, measures: Measures = "standard", mcse: Formula = "standard", *, control: Any = None
+    ) -> pl.DataFrame:
         """Each method's record on each measure: the method's keys, measure, scenarios, sound, best and worst_value.
 
         This tallies `assess`. Of the `scenarios` in which the value could be judged, `sound` counts those in which it
@@ -321,17 +325,24 @@ class Results:
         """
         from simperf_polars.analysis.scoreboard import scoreboard
 
-        return scoreboard(self._assessment(measures, mcse))
+        return scoreboard(self._assessment(measures, mcse, control))
 
-    def scoreboard_table(self, measures: Measures = "standard", mcse: Formula = "standard") -> GT:
+    def scoreboard_table(
+        self, measures: Measures = "standard", mcse: Formula = "standard", *, control: Any = None
+    ) -> GT:
         """`scoreboard` as a Great Tables object. Of a set of measures, it shows those that the report leads with."""
-        return tables.great_table(self._scoreboard(measures, mcse))
+        return tables.great_table(self._scoreboard(measures, mcse, control))
 
     def render_scoreboard(
-        self, format: tables.Format = "text", measures: Measures = "standard", mcse: Formula = "standard"
+        self,
+        format: tables.Format = "text",
+        measures: Measures = "standard",
+        mcse: Formula = "standard",
+        *,
+        control: Any = None,
     ) -> str:
         """`scoreboard_table` in "text", "markdown", "latex" or "html"."""
-        return tables.render(self._scoreboard(measures, mcse), format)
+        return tables.render(self._scoreboard(measures, mcse, control), format)
 
     @property
     def plot(self) -> ResultsPlots:
@@ -405,10 +416,15 @@ class Results:
         self._source.warn(settings.notes)
         return found, settings
 
-    def _remembered(self, work: Callable[[Study], T], measures: Sequence[str | Measure], *question: Any) -> T:
+    def _remembered(
+        self, work: Callable[[Study], T], measures: Sequence[str | Measure], *question: Any, control: Any = None
+    ) -> T:
         """Run the work, unless the same question about the same measures has been answered for these rows."""
-        key = (*map(repr, question), *(item if isinstance(item, Measure) else repr(item) for item in measures))
-        return self._source.remembered(key, lambda: self._run(work, measures))
+        key = (
+            *map(repr, (*question, control)),
+            *(item if isinstance(item, Measure) else repr(item) for item in measures),
+        )
+        return self._source.remembered(key, lambda: self._run(lambda s: work(with_control(s, control)), measures))
 
     def _comparison(self, measures: Measures | None, thresholds: Thresholds) -> tuple[pl.DataFrame, Settings]:
         from simperf_polars.analysis.compare import compare
@@ -419,36 +435,40 @@ class Results:
         self._source.warn(settings.notes)
         return frame, settings
 
-    def _assessment(self, measures: Measures, mcse: Formula) -> Assessment:
+    def _assessment(self, measures: Measures, mcse: Formula, control: Any = None) -> Assessment:
         from simperf_polars.analysis.review import assess
 
         asked = listed(measures)
-        assessment = self._remembered(lambda study: assess(study, asked, mcse), asked, "assess", mcse)
+        assessment = self._remembered(lambda study: assess(study, asked, mcse), asked, "assess", mcse, control=control)
         self._source.warn(assessment.settings.notes)
         return assessment
 
-    def _diagnosis(self, measures: Measures) -> Findings:
+    def _diagnosis(self, measures: Measures, control: Any = None) -> Findings:
         from simperf_polars.analysis.review import findings
 
         asked = listed(measures)
-        found = self._remembered(lambda study: findings(study, asked), _own(asked), "diagnose", asked)
+        found = self._remembered(lambda study: findings(study, asked), _own(asked), "diagnose", asked, control=control)
         self._source.warn(found.settings.notes)
         return found
 
-    def _review(self, measures: Measures, mcse: Formula, mc_level: float, where: Where = None) -> Review:
+    def _review(
+        self, measures: Measures, mcse: Formula, mc_level: float, where: Where = None, control: Any = None
+    ) -> Review:
         from simperf_polars.analysis.review import review
 
         asked = self._with_the_mean(measures)
-        found = self._remembered(lambda study: review(study, asked, mcse, mc_level), asked, "review", mcse, mc_level)
+        found = self._remembered(
+            lambda study: review(study, asked, mcse, mc_level), asked, "review", mcse, mc_level, control=control
+        )
         summary, settings = found.assessment.summary, found.assessment.settings
         found = found if where is None else found.where(matching(summary, settings, where))
         self._source.warn(settings.notes_on(found.assessment.summary))
         return found
 
-    def _scoreboard(self, measures: Measures, mcse: Formula) -> tables.Layout:
+    def _scoreboard(self, measures: Measures, mcse: Formula, control: Any = None) -> tables.Layout:
         from simperf_polars.analysis.scoreboard import scored_measures
 
-        assessment = self._assessment(asked := listed(measures), mcse)
+        assessment = self._assessment(asked := listed(measures), mcse, control)
         return tables.of_scoreboard(assessment, scored_measures(assessment, asked))
 
     def _plots(self, mcse: Formula, mc_level: float) -> ResultsPlots:

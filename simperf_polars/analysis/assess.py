@@ -16,6 +16,7 @@ import polars as pl
 
 from simperf_polars.analysis.compare import is_clearly_short
 from simperf_polars.analysis.keys import group_ids, strata, without_settings
+from simperf_polars.analysis.summarize import GAIN
 from simperf_polars.measures.inputs import is_near
 from simperf_polars.measures.measure import Facts
 from simperf_polars.measures.statistic import NEGLIGIBLE_RATE, NEGLIGIBLE_SHARE
@@ -41,8 +42,8 @@ _UNSEEN = 0.1  # in MCSEs: a gap that no table shows, such as that between two p
 Pairing = Callable[[pl.DataFrame], pl.DataFrame]
 
 _COLUMNS = (
-    "row measure value mcse nsim case method stratum at_null target distance side status firm by_chance barred best "
-    "beaten"
+    "row measure value mcse nsim units sd case method stratum at_null target distance side status firm by_chance "
+    "barred best beaten"
 ).split()
 
 
@@ -50,6 +51,7 @@ _COLUMNS = (
 class Assessment:
     """`rows` has a row for each of the summary's, without its keys. The summary may have more than `measures`.
 
+    units, sd: how many independent replications or clusters there are, and the SD of one replication.
     case, method, stratum: a number for each level of `by`, of the method, and of the estimand and settings.
     distance: from the target, or in the measure's bad direction.
     side: 1 or -1 for a value that is clearly above or below its target, by enough to matter; else 0, or null.
@@ -71,13 +73,14 @@ class Assessment:
     def of(summary: pl.DataFrame, settings: Settings, noise: pl.DataFrame | None = None) -> Assessment:
         """With each status, but nothing ranked yet.
 
-        For each row, `noise` has the `standard_mcse` and `robust_mcse`, so that the formula shown changes no status,
-        and the `scale` in which a figure is rounded.
+        For each row, `noise` has the `standard_mcse` and `robust_mcse`, so that the formula shown changes no status;
+        the `sd` of one replication; the number of independent `units`; and the `scale` in which a figure is rounded.
         """
         facts, measures = _facts_in(summary, settings), list(settings.shown or summary["measure"].unique())
         if noise is None:
-            noise = summary.select(standard_mcse="mcse", robust_mcse="mcse", scale=pl.lit(0.0))
-        rows = _figures(summary, settings, facts).hstack(noise)
+            sd = pl.col("mcse") * pl.col("nsim").sqrt()
+            noise = summary.select(standard_mcse="mcse", robust_mcse="mcse", sd=sd, units="nsim", scale=pl.lit(0.0))
+        rows = _with_evidence(_figures(summary, settings, facts).hstack(noise), summary, settings)
         groups = group_ids(summary, without_settings(settings.keys, settings)).n_unique()
         bound = max(BOUND, -NormalDist().inv_cdf(_CHANCE / 2 / groups))
         rows = rows.with_columns(side=_sides(rows, BOUND), firm=_sides(rows, bound).fill_null(0) != 0)
@@ -108,7 +111,7 @@ class Assessment:
     @property
     def is_small(self) -> bool:
         """Whether a fault that matters could hide in the noise, so that a lack of faults says little."""
-        return bool(self.rows.select(pl.median("nsim").fill_null(0) < _FEW_REPLICATIONS).item())
+        return bool(self.rows.select(pl.median("units").fill_null(0) < _FEW_REPLICATIONS).item())
 
 
 def judged_by(measure: Facts) -> list[str]:
@@ -179,23 +182,37 @@ def _figures(summary: pl.DataFrame, settings: Settings, facts: Collection[Facts]
         method=group_ids(summary, settings.method),
         stratum=group_ids(summary, strata(settings)),
         unit=pl.col("measure").replace_strict({own.name: own.unit for own in facts}),
-        distinct=distinct_shares(summary, settings),
     )
     return rows.with_row_index("row")
+
+
+def _with_evidence(rows: pl.DataFrame, summary: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Adds the `noise` that a fault must clear, and for a rate the number of independent `trials` that it is worth.
+
+    The noise is the larger MCSE, since the standard one may assume too much and the robust one is itself noisy.
+    """
+    value, mcse, distinct = pl.col("value"), pl.col("mcse"), pl.lit(distinct_shares(summary, settings))
+    adjusted = pl.lit(summary[GAIN].is_not_null()) if settings.control else pl.lit(False)
+    worth = (
+        pl.when(mcse > 0, value.is_between(0, 1, "none")).then(value * (1 - value) / mcse**2).fill_null(pl.col("units"))
+    )
+    trials = pl.when(adjusted).then(worth).otherwise("nsim")
+    if settings.clusters:  # as Korn and Graubard do, allowing for an MCSE that rests on few clusters
+        trials = pl.min_horizontal("nsim", worth) * (BOUND / pl.lit(t_bounds(rows["units"], BOUND))) ** 2
+    return rows.with_columns(
+        noise=pl.when(adjusted).then(mcse).otherwise(pl.max_horizontal("standard_mcse", "robust_mcse"))
+        / distinct.sqrt(),
+        units=(pl.col("units") * distinct).round(),
+        trials=(trials * distinct).fill_null(0),
+    )
 
 
 def _sides(rows: pl.DataFrame, bound: float) -> pl.Series:
     """1 or -1 where a value is clearly above or below its target, by enough to matter; else 0, or null.
 
-    A rate gets the exact binomial test. A percentage is a ratio, so it is tested on the log scale. Any other value
-    must clear the larger of its MCSEs, since the standard one may assume too much and the robust one is noisy.
+    A rate gets the exact binomial test. A percentage is a ratio, so it is tested on the log scale.
     """
-    distinct = pl.col("distinct")
-    rows = rows.with_columns(
-        mcse=pl.max_horizontal("standard_mcse", "robust_mcse") / distinct.sqrt(),
-        nsim=(pl.col("nsim") * distinct).round().cast(pl.Int64),
-    )
-    value, target, mcse, nsim = map(pl.col, ("value", "target", "mcse", "nsim"))
+    value, target, mcse, units = map(pl.col, ("value", "target", "noise", "units"))
     gap = value - target
     is_rate, is_percent = pl.col("unit") == "rate", pl.col("unit") == "percent"
     tested = pl.when(is_percent & (gap > -100)).then((gap / 100).log1p() * (100 + gap)).otherwise(gap)
@@ -204,8 +221,8 @@ def _sides(rows: pl.DataFrame, bound: float) -> pl.Series:
         pl.when(is_rate)
         .then(pl.lit(_binomial_tails(rows)) < NormalDist().cdf(-bound))
         .when(mcse == 0)
-        .then((nsim >= _FEWEST_ALIKE) & ~is_near(scale + gap, scale))
-        .otherwise(tested.abs() > pl.lit(t_bounds(rows["nsim"], bound)) * mcse)
+        .then((units >= _FEWEST_ALIKE) & ~is_near(scale + gap, scale))
+        .otherwise(tested.abs() > pl.lit(t_bounds(rows["units"], bound)) * mcse)
     )
     nominal = pl.min_horizontal(target, 1 - target)
     of_rate = pl.when(nominal > 0).then(NEGLIGIBLE_SHARE * nominal).clip(0, NEGLIGIBLE_RATE)
@@ -214,7 +231,7 @@ def _sides(rows: pl.DataFrame, bound: float) -> pl.Series:
         .then(of_rate.fill_null(NEGLIGIBLE_RATE))
         .when(is_percent)
         .then(_NEGLIGIBLE_PERCENT)
-        .otherwise(NEGLIGIBLE_SHARE * mcse * nsim.sqrt())
+        .otherwise(NEGLIGIBLE_SHARE * pl.col("sd"))
     )
     matters = gap.abs() > allowed * (1 + 1e-9)  # so that rounding cannot tip a rate that is exactly on the threshold
     side = pl.when(mcse.is_not_null()).then(gap.sign() * (clear & matters).fill_null(False))
@@ -223,13 +240,13 @@ def _sides(rows: pl.DataFrame, bound: float) -> pl.Series:
 
 def _binomial_tails(rows: pl.DataFrame) -> pl.Series:
     """For a rate, the chance of one that is as far to that side of the target."""
-    from scipy.special import bdtr, bdtrc
+    from scipy.special import betainc
 
-    trials = pl.col("nsim").fill_null(0)
-    events = pl.when(unit="rate").then(pl.col("value") * trials).round().fill_null(0).cast(pl.Int64)
-    hits, k, target = (column.to_numpy() for column in rows.select(events.alias("hits"), trials, "target"))
-    below, above = pl.Series(bdtr(hits, k, target)), pl.Series(bdtrc(hits - 1, k, target))
-    return below.zip_with(below < above, above)
+    hits = pl.when(unit="rate").then(pl.col("value").clip(0, 1) * pl.col("trials")).alias("hits")
+    events, trials, target = (column.to_numpy() for column in rows.select(hits, "trials", "target"))
+    is_low = rows["value"] < rows["target"]
+    at_most, at_least = betainc(trials - events, events + 1, 1 - target), betainc(events, trials - events + 1, target)
+    return pl.Series(at_most).zip_with(is_low, pl.Series(at_least)).fill_nan(1)
 
 
 def _safe_side(measure: Facts) -> int:
@@ -283,7 +300,7 @@ def _contests(
     bound = -NormalDist().inv_cdf(0.025 / max(math.comb(methods, 2), 1))  # 5% for all the pairs together
     ranked = pl.col("measure").is_in(list(measures)) & pl.col("distance").is_not_null() & pl.col("mcse").is_not_null()
     rows = _beside_leaders(rows, ranked).with_columns(
-        to_tell=t_bounds(rows["nsim"], bound), to_claim=t_bounds(rows["nsim"], max(bound, study_bound))
+        to_tell=t_bounds(rows["units"], bound), to_claim=t_bounds(rows["units"], max(bound, study_bound))
     )
     separate = (pl.col("mcse") ** 2 + pl.col("leaders_mcse") ** 2).sqrt()
     rows = rows.with_columns(behind=(pl.col("gap") / separate).fill_nan(0), matters=True)

@@ -12,6 +12,7 @@ from simperf_polars.analysis.assess import distances
 from simperf_polars.analysis.compare import check_thresholds, is_clearly_short, verdict
 from simperf_polars.analysis.from_frame import GIVEN
 from simperf_polars.analysis.keys import group_ids, nameless
+from simperf_polars.analysis.summarize import GAIN
 from simperf_polars.errors import SimperfError, argument, check_choice, check_probability, listing
 from simperf_polars.measures.catalogue import CATALOGUE, SETS, Measures, listed
 from simperf_polars.measures.inputs import is_near
@@ -54,7 +55,7 @@ def diff(new: Run, old: Run, measures: Measures | None, thresholds: Mapping[str,
     names, notes = _chosen(new, old, known, measures)
     check_thresholds(thresholds, [*CATALOGUE, *names])
     is_named = measures is not None and not any(item in SETS for item in listed(measures))
-    ours, theirs = (_figures(Run(run.frame, known), new.settings.keys, is_named) for run in (new, old))
+    ours, theirs = (_figures(run, known, new.settings.keys, is_named) for run in (new, old))
     rows = _aligned(*(run.filter(pl.col("measure").is_in(names)) for run in (ours, theirs)), new.settings.keys)
     keys = pl.DataFrame({key: _levels(new.frame[key], old.frame[key], rows) for key in new.settings.keys})
     rows = rows.with_columns(_shapes([known.facts(name) for name in names]))
@@ -165,9 +166,9 @@ def _levels(new: pl.Series, old: pl.Series, rows: pl.DataFrame) -> pl.Series:
     return levels.gather(rows["row"].fill_null(rows["ref_row"] + len(new)))
 
 
-def _figures(run: Run, keys: Sequence[str], ranks_spread: bool) -> pl.DataFrame:
+def _figures(run: Run, settings: Settings, keys: Sequence[str], ranks_spread: bool) -> pl.DataFrame:
     """Keys are matched as text, since a published table may hold 10.0 for 10, or text for an Enum."""
-    frame, settings = run
+    frame, gain = run.frame, pl.lit(run.frame[GAIN]).fill_null(1) if run.settings.control else 1
     is_coverage = pl.col("measure") == "coverage"
     rows = frame.select("measure", "value", "mcse", pl.col("nsim").cast(pl.Float64)).with_columns(
         *(as_text(key).str.strip_suffix(".0") for key in nameless(frame, keys)),
@@ -176,6 +177,8 @@ def _figures(run: Run, keys: Sequence[str], ranks_spread: bool) -> pl.DataFrame:
         at_null=settings.at_null(frame),
         target=settings.targets(frame),
         group=group_ids(frame, keys),
+        units=pl.min_horizontal(pl.col("nsim").cast(pl.Float64), run.settings.clusters),
+        gain=gain,
     )
     of_coverage = {"shortfall": pl.col("target") - pl.col("value"), "coverage_mcse": pl.col("mcse")}
     rows = rows.with_columns(pl.when(is_coverage).then(x).max().over("group").alias(n) for n, x in of_coverage.items())
@@ -216,7 +219,9 @@ def _borrowing(rows: pl.DataFrame) -> list[Note]:
 def _with_precision(rows: pl.DataFrame) -> pl.DataFrame:
     """A published figure may lack its MCSE or its count. If nothing changed, the other run's spread holds for it."""
     runs = {"": "ref_", "ref_": ""}
-    rows = rows.with_columns(pl.coalesce(f"{run}nsim", f"{other}nsim") for run, other in runs.items())
+    rows = rows.with_columns(
+        pl.coalesce(run + count, other + count) for run, other in runs.items() for count in ("nsim", "units")
+    )
 
     def mcse(run: str, other: str) -> pl.Expr:
         value, count = pl.col(f"{run}value"), pl.col(f"{run}nsim")
@@ -241,12 +246,14 @@ def _with_p_values(rows: pl.DataFrame) -> pl.DataFrame:
     pooled, step = (pl.col("value") * k + pl.col("ref_value") * ref_k) / (k + ref_k), 1 / k + 1 / ref_k
     z = (difference.abs() - step / 2).clip(0) / (pooled * (1 - pooled) * step).sqrt()
 
+    in_clusters = (pl.col("units") < pl.col("nsim")) | (pl.col("ref_units") < pl.col("ref_nsim"))
+    of_rate = pl.when(in_clusters).then((pl.col("units") + pl.col("ref_units") - 2).clip(1)).otherwise(float("inf"))
     as_rate = pl.col("is_rate") & step.is_finite()
     mcse = (pl.col("mcse") ** 2 + pl.col("ref_mcse") ** 2).sqrt()
     is_same = (difference == 0) | ((mcse == 0) & is_near(pl.col("value"), pl.col("ref_value")))
     statistic = pl.when(is_same).then(0.0).when(as_rate).then(z).otherwise(welch)
     tests = rows.select(
-        df=pl.when(as_rate | is_same).then(float("inf")).otherwise(df),
+        df=pl.when(as_rate | is_same).then(of_rate).otherwise(df),
         t=pl.when(~pl.any_horizontal("spoilt", "ref_spoilt")).then(statistic),
     )
     p = pl.lit(pl.Series(2 * stdtr(tests["df"].to_numpy(), -tests["t"].to_numpy())).fill_nan(None))
@@ -263,7 +270,7 @@ def _on_its_scale(run: str, base: pl.Expr, on_logs: pl.Expr) -> tuple[pl.Expr, p
     A sample that missed a long tail has too small a magnitude and too small an MCSE. Were its rows gamma variates, an
     MCSE that is r times the mean would have 1/(1/K + 3r²) degrees of freedom. A quantile's rests on about √K rows.
     """
-    value, mcse, count = (pl.col(run + name) for name in ("value", "mcse", "nsim"))
+    value, mcse, count = (pl.col(run + name) for name in ("value", "mcse", "units"))
     relative, count = mcse / (value + base), count.fill_null(float("inf"))
     of_squares = relative * (1 + pl.col("measure").is_in(_ROOTS))
     tail = pl.when(on_logs).then((3 * of_squares**2).clip(0, 1 / _FEWEST_DF)).otherwise(0.0)
@@ -276,15 +283,14 @@ def _on_its_scale(run: str, base: pl.Expr, on_logs: pl.Expr) -> tuple[pl.Expr, p
 
 
 def _trials(run: str) -> pl.Expr:
-    """A rate's replications; or fewer, if its MCSE says that they are worth fewer, as in clusters."""
-    value, mcse = pl.col(f"{run}value"), pl.col(f"{run}mcse")
-    return pl.min_horizontal(
-        f"{run}nsim", pl.when(mcse > 0, value.is_between(0, 1, "none")).then(value * (1 - value) / mcse**2)
-    )
+    """How many independent trials a rate is worth: fewer than its replications in clusters, and more with a control."""
+    value, mcse, count = (pl.col(run + name) for name in ("value", "mcse", "nsim"))
+    worth = pl.when(mcse > 0, value.is_between(0, 1, "none")).then(value * (1 - value) / mcse**2)
+    return pl.min_horizontal(count * pl.col(f"{run}gain"), worth.fill_null(pl.col(f"{run}units")))
 
 
 def _threshold() -> pl.Expr:
-    """That of `compare`, with the old run as the reference. The SD of its rows follows from its MCSE."""
-    sd = pl.col("ref_mcse") * pl.col("ref_nsim").sqrt()
+    """That of `compare`, with the old run as the reference. The SD of its rows, or clusters, follows from its MCSE."""
+    sd = pl.col("ref_mcse") * (pl.col("ref_units") * pl.col("ref_gain")).sqrt()
     size = pl.coalesce(pl.when("is_location").then(sd), pl.col("ref_value").abs())
     return pl.when("is_rate").then(NEGLIGIBLE_RATE).otherwise(NEGLIGIBLE_SHARE * size)

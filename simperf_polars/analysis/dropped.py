@@ -32,6 +32,7 @@ def dropped(study: Study) -> pl.DataFrame:
         reason = pl.coalesce(unconverged, pl.col(REASON).cast(pl.String)).alias(REASON)
         return rows.filter(pl.col(REASON).is_not_null()).select("position", "original", reason)
 
+    study.check_one_policy("dropped")
     check_keys(study)
     ours = [study.names[key] for key in study.rep if study.rep_is_row]
     own = ~(pl.selectors.by_name(ours) | pl.selectors.by_dtype(pl.Object))  # Python objects cannot go in a struct

@@ -154,7 +154,8 @@ class _Figures:
         return Assessment.of(frame, settings, noise), groups
 
     def ranked(self, assessment: Assessment, groups: pl.DataFrame, names: Collection[str]) -> Assessment:
-        return assessment.ranked(names, partial(self._paired, groups) if self.study.rep else None)
+        pairs = self.study.rep and self.study.control is None  # a paired difference knows nothing of a control
+        return assessment.ranked(names, partial(self._paired, groups) if pairs else None)
 
     def _paired(self, groups: pl.DataFrame, contests: pl.DataFrame) -> pl.DataFrame:
         """A `Pairing`. Each method that leads is the reference in turn, in the scenarios that need it."""
@@ -202,5 +203,7 @@ def _noise(measure: Measure, x: StudyInputs) -> pl.Expr:
     return pl.struct(
         standard_mcse=standard,
         robust_mcse=statistic.mcse("robust") if measure.assumes_normal else standard,
+        sd=statistic.standard() * statistic.rows.count().sqrt(),
+        units=statistic.rows.independent(),
         scale=truth_size(x) if in_truths_units else pl.lit(float(measure.unitless)),
     )

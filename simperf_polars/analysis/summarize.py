@@ -67,6 +67,8 @@ class Request:
         if normal_pairs and x.paired and self.formula in ("standard", "simhelpers"):
             shared = x.estimate.alongside(x.ref).count()
             figures["unshared"] = (1 - shared / (x.estimate.count() + x.ref.count() - shared)).fill_nan(None)
+        if x.stage.has_clusters:
+            figures["clusters"] = x.main.independent()
         if self.has_control:
             figures[LACKING] = x.without_control()
         if x.true_mcse is not None and "estimate" in x.columns:

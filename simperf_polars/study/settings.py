@@ -45,6 +45,7 @@ class Settings:
     far_side: Groups = False  # where a one-sided test's null is true, but not at the null value
     truth_varies: Groups = False  # where it does so within the group, though it was taken as fixed
     sizes: int | dict[str, Any] | None = None  # every group's rows, failed fits too; or the groups' keys and counts
+    clusters: int | None = None  # the fewest in any group that has some
     order: dict[str, list[str]] = field(default_factory=dict)  # for a key, the levels that tables and plots put first
     labels: dict[str, str | dict[str, str]] = field(default_factory=dict)
     measures: dict[str, dict[str, Any]] = field(default_factory=dict)  # the facts of those outside the catalogue
@@ -94,6 +95,7 @@ class Settings:
             control=None
             if study.control is None
             else study.method_name(study.find_method("control", study.control, groups)),
+            clusters=int(min(filter(None, groups["clusters"]), default=0)) if "clusters" in groups else None,
             arguments=_other_arguments(spec),
             **choices,
         )

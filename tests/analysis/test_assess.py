@@ -175,3 +175,88 @@ def test_coverage_bars_a_method_from_power_only_when_two_points_short(coverage, 
     rows = pl.concat(pl.DataFrame({"m": m, "rep": range(1_200), "est": 2 + z, "se": se}) for m, se in ses.items())
     board = sp.Results(rows, estimate="est", se="se", true=2, method="m", rep="rep").scoreboard("power")
     assert board["best"].to_list() == best
+
+
+def scores_of(k):
+    return stats.norm.ppf((np.random.default_rng(0).permutation(k) + 0.5) / k)
+
+
+def statuses(frame):
+    return dict(frame["measure", "status"].rows())
+
+
+@pytest.mark.parametrize(("se", "status"), [(1.0, "sound"), (0.8, "fault"), (1.25, "cautious"), (None, "unjudged")])
+def test_each_status(se, status):
+    rows = pl.DataFrame({"est": scores_of(4_000), "se": se}).cast(pl.Float64)
+    found = sp.Results(rows, estimate="est", se="se", true=0).assess(
+        ["rmse", "rel_error", "var_ratio", "coverage", "power"]
+    )
+    assert found.columns == ["measure", "value", "mcse", "target", "status", "best"]
+    assert found["status"].to_list() == ["unjudged", *[status] * 4]
+
+
+def test_a_figure_that_is_undefined_is_not_counted_against_a_method():
+    rows = methods_study(methods="ab").with_columns(pl.when(pl.col("method") == "a").then("se").when(n=10).then("se"))
+    board = sp.Results(rows, **ROLES).scoreboard("coverage")
+    assert board["scenarios", "sound"].rows() == [(2, 2), (1, 1)]
+
+
+@pytest.mark.parametrize(
+    ("hits", "better", "status"), [(700, None, "fault"), (990, None, "fault"), (990, "higher", "cautious")]
+)
+def test_a_measure_of_ones_own_is_judged_and_found(hits, better, status):
+    covered = sp.custom.rate("covered", "covered", target=0.95, better=better)
+    results = sp.Results({"covered": np.arange(1_000) < hits})
+    assert results.assess(covered)["status"].item() == status
+    assert f"covered is {hits / 10}% (MCSE" in results.diagnose(covered).filter(check="off_target")["message"].item()
+
+
+def test_a_varying_truth_leaves_the_spread_unjudged_and_unranked(quiet):
+    rows = methods_study(methods="ab", scenarios=[10]).with_columns(t=pl.col("rep") % 5, est=pl.col("est") - 1)
+    found = sp.Results(rows, **ROLES | {"estimate": pl.col("est") + pl.col("t"), "true": "t"}).assess()
+    spoilt = found.filter(pl.col("measure").is_in(["empse", "rel_error", "be_coverage", "rel_precision"]))
+    assert set(spoilt["status", "best"].rows()) == {("unjudged", None)}
+
+
+@pytest.mark.parametrize(("shift", "checks"), [(0.3, set()), (1.0, {"bias", "undercoverage", "anticonservative_test"})])
+def test_copies_of_a_replication_count_once_as_evidence(shift, checks, quiet):
+    rows = {"rep": np.arange(800), "est": np.tile(scores_of(80) + shift, 10)}
+    found = sp.Results(rows, estimate="est", se=1, true=0, rep="rep").diagnose()
+    assert set(found["check"]) == {"copied_replications", *checks}
+
+
+def test_rows_in_clusters_count_as_their_clusters():
+    """Each cluster covers or misses as one, and 5 misses in 40 are no surprise."""
+    cluster = np.repeat(np.arange(40), 50)
+    est = np.where(cluster < 5, 3.0, 0.0) + np.random.default_rng(0).normal(0, 0.01, 2_000)
+    for clusters, status in ((None, "fault"), ("cluster", "sound")):
+        results = sp.Results({"cluster": cluster, "est": est}, estimate="est", se=1, true=0, cluster=clusters)
+        assert statuses(results.assess(["bias", "coverage"])) == {"bias": status, "coverage": status}
+
+
+def test_a_control_shows_a_bias_that_the_noise_would_hide():
+    z = scores_of(20_000)
+    costly = z[:200] + 0.15 + np.random.default_rng(1).normal(0, 0.05, 200)
+    rows = pl.concat(pl.DataFrame({"m": m, "rep": range(len(e)), "est": e}) for m, e in (("cheap", z), ("mi", costly)))
+    results = sp.Results(rows, estimate="est", true=0, method="m", rep="rep")
+    assert results.assess("bias")["status"].to_list() == ["sound", "sound"]
+    assert results.assess("bias", control="cheap")["status"].to_list() == ["sound", "fault"]
+    assert results.diagnose(control="cheap").filter(check="bias")["m"].to_list() == ["mi"]
+
+
+def test_findings_under_several_policies_say_which(quiet):
+    rows = methods_study(methods="ab", scenarios=[10]).with_columns(
+        pl.when(pl.col("rep") > 9).then("est").when(method="a").then("est")
+    )
+    found = sp.Results(rows, **ROLES, missing=["measure", "rep"]).diagnose().filter(check="failed_fits")
+    assert found["missing", "method"].rows() == [("measure", "b"), ("rep", "a"), ("rep", "b")]
+
+
+def test_the_assess_command(simperf, tmp_path):
+    faulty_study(300).write_parquet(tmp_path / "runs.parquet")
+    flags = "--estimate est --se se --true -1 --method method --by n,shape --rep rep --measures bias --fail-on".split()
+    status, out, _ = simperf("assess", tmp_path / "runs.parquet", *flags, "fault", "--where", "n=10")
+    assert status == 1 and re.search(r"skew +biased +-0\.400 \(0\.023\) +fault\n", out)
+    assert simperf("assess", tmp_path / "runs.parquet", *flags, "fault", "--where", "shape=flat")[0] == 0
+    assert simperf("diagnose", tmp_path / "runs.parquet", *flags, "undercoverage")[0] == 1
+    assert simperf("diagnose", tmp_path / "runs.parquet", *flags, "failed_fits")[0] == 0

@@ -13,7 +13,6 @@ from simperf_polars.analysis.diagnose.data_sets import of_data_sets
 from simperf_polars.analysis.diagnose.evidence import MEASURES, QUESTION, evidence_of
 from simperf_polars.analysis.diagnose.of_measures import few_events, of_measures
 from simperf_polars.analysis.diagnose.of_rows import absent_methods, messages_of_fits, of_rows
-from simperf_polars.analysis.keys import without_settings
 from simperf_polars.analysis.truth import null_notes
 from simperf_polars.notes import Groups, Note
 from simperf_polars.study.columns import without_clashes
@@ -65,20 +64,34 @@ def findings(study: Study, assessment: Assessment, groups: pl.DataFrame, figures
     evidence = evidence_of(study, assessment, groups, figures)
     found = [(i, note) for i, group in enumerate(evidence) for note in (*of_rows(group), *of_measures(group))]
     found += few_events(evidence)
-    keys = groups[[i for i, _ in found]]
-    keys, notes = _in_order(study, [(keys, [n for _, n in found]), of_data_sets(study), absent_methods(study, groups)])
+    parts = [
+        (groups[[i for i, _ in found]], [note for _, note in found]),
+        of_data_sets(study),
+        absent_methods(study, groups),
+    ]
+    # With several levels or alphas most findings are the same at each, so those are no keys. Policies differ more.
+    names = dict(zip(study.table_keys, assessment.settings.keys, strict=True))
+    names = {ours: name for ours, name in names.items() if ours not in ("level", "alpha")}
+    keys, notes = _in_order(study, groups.select(list(names)), parts)
     general = [*messages_of_fits(study), *null_notes(study, groups)]
-    keys = pl.concat([keys, keys.clear(len(general))]) if study.keys else keys
-    names = without_settings(assessment.settings.keys, assessment.settings)
-    return Findings([*notes, *general], keys.rename(dict(zip(study.keys, names, strict=True))), assessment.settings)
+    keys = pl.concat([keys, keys.clear(len(general))]) if names else keys
+    return Findings([*notes, *general], keys.rename(names), assessment.settings)
 
 
-def _in_order(study: Study, parts: Sequence[tuple[pl.DataFrame, list[Note]]]) -> tuple[pl.DataFrame, list[Note]]:
-    """By group, each with its `groups`, and once: with several levels or alphas, most findings are the same at each."""
+def _in_order(
+    study: Study, keys: pl.DataFrame, parts: Sequence[tuple[pl.DataFrame, list[Note]]]
+) -> tuple[pl.DataFrame, list[Note]]:
+    """Each distinct finding with its `groups`, in their order, and those of their keys that `keys` has."""
     notes = [note for _, some in parts for note in some]
-    keys = [frame.select(study.keys) for frame, some in parts if some] or [parts[0][0].select(study.keys)]
-    rows = pl.DataFrame([*pl.concat(keys), pl.Series("note", list(map(repr, notes)), pl.String)]).with_row_index("i")
-    rows = study.sorted(rows.unique([*study.keys, "note"], keep="first", maintain_order=True))
-    texts = {study.names[key]: as_text(rows[key]).to_list() for key in study.keys}
-    own = (Groups({name: [levels[place]] for name, levels in texts.items()}) for place in range(rows.height))
-    return rows.select(study.keys), [replace(notes[i], groups=group) for i, group in zip(rows["i"], own, strict=True)]
+    concerned = pl.concat([keys.clear(), *(frame for frame, some in parts if some)], how="diagonal").select(
+        keys.columns
+    )
+    rows = pl.DataFrame([*concerned, pl.Series("note", list(map(repr, notes)), pl.String)]).with_row_index("i")
+    rows = study.sorted(rows.unique([*keys.columns, "note"], keep="first", maintain_order=True))
+    texts = {study.names.get(key, key): as_text(rows[key]).to_list() for key in keys.columns}
+
+    def group(place: int) -> Groups:
+        every_policy = "missing" in keys and rows["missing"][place] is None
+        return Groups({k: [levels[place]] for k, levels in texts.items() if not (every_policy and k == "missing")})
+
+    return rows.select(keys.columns), [replace(notes[i], groups=group(place)) for place, i in enumerate(rows["i"])]

@@ -8,7 +8,7 @@ import polars as pl
 
 from simperf_polars.analysis.assess import Assessment, distinct_shares
 from simperf_polars.analysis.pairing import expected_replications, replication_figures
-from simperf_polars.analysis.summarize import one_row_each
+from simperf_polars.analysis.summarize import GAIN, one_row_each
 from simperf_polars.analysis.truth import truth_range, truth_varies
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.question import Question
@@ -35,6 +35,8 @@ class Figure:
     mcse: float | None  # robust, where the standard one assumes normal estimates
     standard_mcse: float | None
     nsim: int
+    units: float
+    sd: float | None
     target: float | None
     side: int | None
     status: str
@@ -71,9 +73,10 @@ class Evidence:
 
 def evidence_of(study: Study, assessment: Assessment, groups: pl.DataFrame, figures: pl.DataFrame) -> list[Evidence]:
     settings, noise = assessment.settings, one_row_each(groups.select(measures="noise"), [])
+    is_plain = pl.lit(assessment.summary[GAIN].is_null() if settings.control else True)
     rows = assessment.rows.with_columns(
-        mcse=noise["robust_mcse"],
-        standard_mcse=noise["standard_mcse"],
+        mcse=pl.when(is_plain).then(noise["robust_mcse"]).otherwise("mcse"),
+        standard_mcse=pl.when(is_plain).then(noise["standard_mcse"]),
         group=pl.col("row") // (assessment.rows.height // groups.height),
     )
     usual = rows.filter(pl.col("measure").is_in([measure.name for measure in MEASURES]))
@@ -95,7 +98,7 @@ def _figures(x: StudyInputs) -> dict[str, pl.Expr]:
     if (varies := truth_varies(x)) is not None:
         found |= zip(("truth_varies", "least_truth", "most_truth"), (varies, *truth_range(x)), strict=True)
     if "estimate" in x.columns:
-        found["extreme_estimates"] = _extremes(x.estimate, FENCES.max)
+        found["extreme_estimates"] = _extremes(x.scattered, FENCES.max)
     if x.has_limits:
         found["width"] = CATALOGUE["width"].build(x).value()
     if any(isinstance(x.columns.get(role), pl.Expr) for role in ("se", "var")):

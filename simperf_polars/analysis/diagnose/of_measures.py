@@ -33,7 +33,7 @@ def _is_told(g: Evidence, figure: Figure) -> bool:
 def _off_target(g: Evidence, figure: Figure) -> Note:
     measure, target, is_cautious = figure.measure, figure.target or 0, figure.status == "cautious"
     if measure.name == "bias":
-        return say.bias(figure=figure.data, sd=_error_sd(figure), negligible=NEGLIGIBLE_SHARE)
+        return say.bias(figure=figure.data, sd=figure.sd or 0, negligible=NEGLIGIBLE_SHARE)
     if measure.name == "rel_error":
         return (say.ses_too_large if is_cautious else say.ses_too_small)(figure=figure.data)
     if measure.name == "coverage" and is_cautious:
@@ -47,10 +47,6 @@ def _off_target(g: Evidence, figure: Figure) -> Note:
     return say.off_target(**facts, figure=figure.data, target=target, is_cautious=is_cautious)
 
 
-def _error_sd(bias: Figure) -> float:
-    return (bias.mcse or 0) * math.sqrt(bias.nsim)
-
-
 def _why_short(g: Evidence, coverage: float, level: float) -> dict[str, Any]:
     """A cause is named only if it accounts for a fair share of the shortfall."""
     bias, centred = g.measures.get("bias"), g.measures.get("be_coverage")
@@ -58,9 +54,9 @@ def _why_short(g: Evidence, coverage: float, level: float) -> dict[str, Any]:
         return {"cause": "varying truth" if bias and g.truth_varies else "no estimate"}
     if not (bias.clears(2) and centred.value - coverage > (level - coverage) / 4):
         unexplained = {"cause": "neither" if "rel_error" in g.measures else "not bias"}
-        return _too_narrow(g, level, level - coverage, _error_sd(bias)) or unexplained
-    remains = level - centred.value > 2 * math.sqrt(level * (1 - level) / centred.nsim)
-    others = _too_narrow(g, level, level - centred.value, _error_sd(bias)) if remains else {}
+        return _too_narrow(g, level, level - coverage, bias.sd or 0) or unexplained
+    remains = level - centred.value > 2 * math.sqrt(level * (1 - level) / centred.units)
+    others = _too_narrow(g, level, level - centred.value, bias.sd or 0) if remains else {}
     return {"bias": bias.data, "centred": centred.data, "bias_alone": not remains, **others}
 
 
