@@ -42,12 +42,13 @@ class SharedGenerators:
 
 
 def _state(generator: Any) -> Any:
+    """Enough of a generator's state to change with any draw."""
     if isinstance(generator, random.Random):
         return generator.getstate()
     is_legacy = isinstance(generator, np.random.RandomState)
     state = generator.get_state(legacy=False) if is_legacy else generator.bit_generator.state
     spawned = 0 if is_legacy else getattr(generator.bit_generator.seed_seq, "n_children_spawned", 0)
-    return [spawned, state.get("buffer_pos"), *(np.ravel(part).tolist() for part in state["state"].values())]
+    return [spawned, state.get("buffer_pos"), *(np.ravel(part)[:4].tolist() for part in state["state"].values())]
 
 
 def _within_reach(roots: Iterable[Any]) -> Iterator[Any]:

@@ -191,7 +191,8 @@ def test_max_time_saves_what_is_finished(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("count", [1, 2])
-def test_max_time_interrupts_a_long_fit(count, leaves_no_worker):
+def test_max_time_interrupts_a_long_fit(count, leaves_no_worker, monkeypatch):
+    monkeypatch.setattr(stopping, "_GRACE_SECONDS", 0.1)
     with pytest.warns(sp.SimperfWarning, match="stopped at max_time=1 seconds: 0 of 60"):
         assert run_uniform(lambda x: time.sleep(600), max_time=1, workers=count).is_empty()
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL

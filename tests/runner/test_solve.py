@@ -1,5 +1,6 @@
 """`sp.solve`, against power that is known exactly."""
 
+import functools
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -22,14 +23,17 @@ def t_test(data, n):
     return {"p": 2 * stdtr(2 * n - 2, -abs(t))}
 
 
-def solved(rate, bounds=(10, 2000), **options):
-    """For events that are drawn at a known rate."""
+def solutions(rate, bounds=(10, 2000), design=None, **options):
+    """For events that are drawn at a known rate. Copies of a scenario are quicker than calls with many seeds."""
 
     def generate(rng, reps, n):
         return rng.random(reps) < rate(n)
 
-    found = sp.solve(generate, lambda x: x, vary={"n": bounds}, event=pl.col("est"), vectorised=True, **options)
-    return found.row(0, named=True)
+    return sp.solve(generate, lambda x: x, design, vary={"n": bounds}, event=pl.col("est"), vectorised=True, **options)
+
+
+def solved(*arguments, **options):
+    return solutions(*arguments, **options).row(0, named=True)
 
 
 def z_power(n, d=0.25):
@@ -65,13 +69,7 @@ def test_over_seeds_it_is_nearly_as_precise_as_can_be():
 
     true = optimize.brentq(lambda n: rate(n) - 0.8, 10, 2000)
     least_sd = np.sqrt(0.8 * 0.2 / 20_000) / (rate(true + 0.5) - rate(true - 0.5))
-    found = sp.solve(
-        lambda rng, reps, n: rng.random(reps) < rate(n),
-        lambda x: x,
-        {"copy": range(100)},
-        event=pl.col("est"),
-        vectorised=True,
-    )
+    found = solutions(rate, design={"copy": range(100)})
     assert np.sqrt(((found["root"] - true) ** 2).mean()) < 1.4 * least_sd
     assert ((found["lower"] < true) & (true < found["upper"])).mean() >= 0.88
 
@@ -99,6 +97,7 @@ def test_a_curve_that_jumps():
 
 
 def test_a_saw_toothed_curve():
+    @functools.cache
     def power(n):
         return stats.binom.sf(stats.binom.isf(0.05, n, 0.5), n, 0.7)
 
@@ -112,8 +111,10 @@ def test_a_saw_toothed_curve():
 def test_long_teeth_are_found_too():
     """Close to one tooth, such a curve looks smooth and steep."""
 
+    critical = stats.binom.isf(0.05, np.arange(1001), 0.05)
+
     def generate(rng, reps, n):
-        return rng.binomial(n, 0.15, reps) > stats.binom.isf(0.05, n, 0.05)
+        return rng.binomial(n, 0.15, reps) > critical[n]
 
     options = {"vary": {"n": (5, 1000)}, "event": pl.col("est"), "vectorised": True}
     found = sp.solve(generate, lambda x: x, {"copy": range(60)}, **options)
@@ -128,7 +129,7 @@ def test_a_target_outside_the_range(bounds, side):
 
 
 def test_a_curve_that_levels_off_at_the_target_gets_a_wide_or_open_interval():
-    found = pl.DataFrame([solved(lambda n: min(z_power(n), 0.802), seed=seed) for seed in range(1, 21)])
+    found = solutions(lambda n: min(z_power(n), 0.802), design={"copy": range(20)})
     assert ((found["lower"] < Z_ROOT) & (found["upper"] > Z_ROOT)).sum() >= 17
     notes = found.filter(upper=np.inf)["note"]
     assert len(notes) >= 10 and notes.str.contains("open-ended").all()
