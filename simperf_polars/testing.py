@@ -100,7 +100,7 @@ def assert_performance(
         workers=workers,
         vectorised=vectorised,
         looks=looks(reps, block_size(vectorised) or 1),
-        finished=test.look,
+        needing_more=test.look,
     )
     summary = test.summary(rows)
     undecided = test.judge(summary)

@@ -56,7 +56,7 @@ def record_failed(*, traceback: str) -> str:
 def not_recorded(*, fits: int, methods: Sequence[str]) -> str:
     return (
         f"The folder holds {counted(fits, 'fit')} with nothing from record, so its columns are missing there. "
-        f"If they were run without it, give {argument('rerun', list(methods))} to run them again."
+        f"If they were run without it, give record and {argument('rerun', list(methods))} to run them again."
     )
 
 

@@ -7,6 +7,7 @@ import polars as pl
 from simperf_polars.runner.design import SCENARIO, Design
 from simperf_polars.runner.fit import SECONDS
 from simperf_polars.runner.job import Job
+from simperf_polars.runner.store.folder import Folder
 from simperf_polars.runner.store.labels import Labels, labelled
 from simperf_polars.runner.store.memory import Store
 from simperf_polars.runner.store.parts import Piece
@@ -34,6 +35,8 @@ class Collected:
         rows = self.rows(wanted)
         if not self._store.has_labels():
             return rows, {}
+        if not isinstance(self._store, Folder):  # or each look at the labels would select the rows again
+            rows = rows.collect(engine="in-memory").lazy()
         recorded = {name for piece in self.pieces(wanted) for name in piece.recorded}
         return labelled(rows, self._design.frame.columns, self._methods, {SCENARIO, *recorded})
 

@@ -126,10 +126,11 @@ class Run:
         found = list(self._notes)
         if hopeless := list(dict.fromkeys(p.method for p in pieces if p.method not in self._store.succeeded)):
             found.append(runs.method_always_failed(methods=hopeless))
-        if self._job.record and (bare := [p for p in pieces if p.succeeded and not p.recorded]):
+        has_record = self._job.record or any(piece.recorded for piece in pieces)
+        bare = [piece for piece in pieces if piece.succeeded and not piece.recorded] if has_record else []
+        if bare and not any(note.code == "record_failed" for note in found):
             methods = list(dict.fromkeys(piece.method for piece in bare))
-            if self._folder and not any(note.code == "record_failed" for note in found):
-                found.append(runs.not_recorded(fits=sum(p.stop - p.start for p in bare), methods=methods))
+            found.append(runs.not_recorded(fits=sum(piece.stop - piece.start for piece in bare), methods=methods))
         notes.warn(*found)
 
     def rows(self) -> pl.LazyFrame:

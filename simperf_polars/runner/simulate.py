@@ -126,12 +126,12 @@ def simulate_in_looks(
     workers: int,
     vectorised: bool | int,
     looks: Sequence[int],
-    finished: Callable[[pl.LazyFrame], pl.DataFrame],
+    needing_more: Callable[[pl.LazyFrame], pl.DataFrame],
 ) -> pl.LazyFrame:
     """`simulate` in memory, with a rule of the caller's own in place of `until`.
 
-    At each look below `reps`, `finished` gets the rows of the scenarios that are still running, and returns the factors
-    of those that need more.
+    At each look below `reps`, `needing_more` gets the rows of the scenarios that are still running, and returns the
+    factors of those that must go on.
     """
     check_workers(workers, None)
     stop, scenarios = Stop(), Design.of(design)
@@ -140,7 +140,7 @@ def simulate_in_looks(
     run = Run(job, scenarios, replace(_plan(job, scenarios, reps), until=True), None, Store())
 
     def unfinished(rows: pl.LazyFrame, labels: Labels) -> list[int]:
-        more = finished(run.as_returned(rows, labels))
+        more = needing_more(run.as_returned(rows, labels))
         if more.is_empty() or not factors.width:
             return [] if more.is_empty() else [0]
         more = more.select(pl.selectors.by_name(*factors.columns)).cast(factors.schema)

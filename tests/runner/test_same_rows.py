@@ -107,11 +107,56 @@ def test_a_large_job_does_not_go_with_every_task(monkeypatch):
     assert [size > 10**6 for size in sizes] == [True] + [False] * (len(sizes) - 1)
 
 
-def test_a_module_that_cannot_be_copied_is_imported_with_a_warning(own_module):
-    model = own_module("import threading\nlock = threading.Lock()\ndef fit(x):\n    with lock:\n        return 1")
-    with ThreadPoolExecutor(1) as pool, pytest.warns(sp.SimperfWarning, match="'mine.model' afresh.*lock"):
-        rows = sp.simulate(np.random.Generator.random, model.fit, reps=2, executor=pool).collect()
-    assert rows["est"].to_list() == [1, 1]
+@pytest.mark.parametrize("held", ["threading.Lock()", "numpy.memmap(__file__, mode='r')"])
+def test_a_module_that_cannot_be_copied_is_imported_with_a_warning(held, own_module):
+    model = own_module(f"import numpy, threading\nheld = {held}\ndef fit(x):\n    return held is not None")
+    with ThreadPoolExecutor(1) as pool, pytest.warns(sp.SimperfWarning, match="'mine.model'.* afresh"):
+        assert run_uniform(model.fit, executor=pool)["est"].to_list() == [True] * 60
+
+
+RICH_MODULE = """
+import abc, dataclasses, enum, functools, logging, re, typing
+import numpy as np, polars as pl
+from scipy import stats
+from scipy.special import ndtr
+
+log, pattern, law, table = logging.getLogger(__name__), re.compile("a"), stats.norm(1), pl.DataFrame({"a": [2]})
+UNSET, T = object(), typing.TypeVar("T")
+Link = enum.Enum("Link", "logit probit")
+
+class Result(typing.NamedTuple):
+    est: float
+
+class Base(abc.ABC, typing.Generic[T]):
+    @abc.abstractmethod
+    def fit(self, x): ...
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Settings:
+    link: Link = Link.probit
+    weights: list = dataclasses.field(default_factory=lambda: [3])
+
+class Model(Base[float]):
+    class Failure(Exception): ...
+    settings = property(lambda self: dataclasses.replace(Settings()))
+    def __init__(self): super().__init__()
+    def fit(self, x, start=UNSET):
+        if x > 0.9 or start is not UNSET or self.settings.link is not Link.probit:
+            raise self.Failure(self.settings)
+        return Result(twice(ndtr(x)) + law.cdf(x) + table["a"][0] + halve(x))
+
+halve = np.vectorize(lambda x: x / 2)
+
+twice = functools.partial(np.multiply, 2)
+
+def fit(x): return Model().fit(x)
+"""
+
+
+def test_a_module_of_many_kinds_of_thing_is_copied_whole(own_module):
+    model = own_module(RICH_MODULE)
+    with ThreadPoolExecutor(1) as pool:
+        assert_frame_equal(run_uniform(model.fit, executor=pool), run_uniform(model.fit), check_exact=True)
 
 
 def test_a_library_is_not_copied_wherever_it_was_installed(own_module, tmp_path):

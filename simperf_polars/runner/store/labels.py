@@ -64,7 +64,8 @@ def _labels_of(successes: pl.LazyFrame, factors: Sequence[str]) -> tuple[Labels,
         return {}, None
     first = found.row(0, named=True)
     in_scenario = (pl.selectors.by_name(name).eq_missing(first[name]) for name in factors)
-    sample = successes.filter(*in_scenario, (pl.col("rep") - first["rep"]).abs() < _SAMPLED_REPS).collect()
+    near = pl.col("rep").is_between(first["rep"] - _SAMPLED_REPS, first["rep"] + _SAMPLED_REPS)
+    sample = successes.filter(*in_scenario, near).collect()
     fit = sample.filter(rep=first["rep"]).drop(pl.selectors.by_name(*factors, *OWN_COLUMNS))
     if not (rows := fit.to_dicts()):
         return {}, []

@@ -63,14 +63,14 @@ def forget(path: str) -> None:
         os.unlink(path)  # noqa: PTH108
 
 
-def _witness(path: str, report: str | None = None) -> None:
+def _witness(path: str, advice: str, report: str | None = None) -> None:
     """Wait for the study's process to die, which closes standard input, and name the call that it was in."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     current = CurrentCall(path)
     forget(path)
     sys.stdin.buffer.read()
     if place := current.describe():
-        message = f"The process died while running {place}. With workers= or timeout=, a study goes on past a crash."
+        message = f"The process died while running {place}. {advice}"
         if report is not None:
             with suppress(OSError), open(report, "w", encoding="utf-8") as file:  # noqa: PTH123
                 file.write(message)

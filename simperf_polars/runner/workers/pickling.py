@@ -17,6 +17,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from simperf_polars import notes
 from simperf_polars.errors import SimperfError
@@ -139,6 +140,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             home = item.__name__ if isinstance(item, ModuleType) else item.__module__
             if _package_of(home) in self._own:
                 self.used.add(home)
+        if isinstance(item, np.memmap) and any(map(_is_copied, self._own)):
+            raise TypeError("an array there is mapped from a file")  # which may well be larger than memory
         if isinstance(item, CodeType):
             self._names.update(item.co_names)
         if isinstance(item, ModuleType) and _is_copied(item.__name__):

@@ -75,14 +75,9 @@ class _ThisProcess(Pool):
         self._stop, self._witness = stop, None
         self._path, self._current = shared_current_call()
         self._performer = Performer(job, self._current)
-        command = [
-            sys.executable,
-            "-I",
-            "-S",
-            current_call.__file__,
-            self._path,
-            *([str(crash_file)] if crash_file else []),
-        ]
+        advice = f"With {argument('workers')} or {argument('timeout')}, a study goes on past a crash."
+        command = [sys.executable, "-I", "-S", current_call.__file__, self._path, advice]
+        command += [str(crash_file)] if crash_file else []
         if sys.executable and not getattr(sys, "frozen", False):
             with suppress(OSError):
                 self._witness = subprocess.Popen(
