@@ -248,10 +248,11 @@ class _Reader:
             self._is_library(getattr(value, "__module__", None))
             yield reduced
             return
-        make, arguments, state, *items = [*reduced, None]
+        make, arguments, *rest = reduced
+        state, items = rest[0] if rest else None, rest[1:3]
         yield getattr(make, "__name__", ""), self._read(arguments)
         yield self._fields(state) if type(state) is dict else self._read(state)
-        yield [self._read(list(own)) for own in items[:2] if own is not None]
+        yield [self._read(list(own)) for own in items if own is not None]
 
 
 def _follow(value: Any, path: Iterable[str]) -> Any:

@@ -27,10 +27,6 @@ class Status:
     tally: str  # of the errors and warnings
     notes: Sequence[Note]
 
-    @property
-    def remarks(self) -> list[object]:
-        return [*filter(None, [self.tally]), *self.notes]
-
 
 def status(folder: Path) -> Status:
     if (manifest := read_manifest(folder)) is None:
