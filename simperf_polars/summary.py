@@ -15,6 +15,7 @@ from simperf_polars.analysis.diff import Diff, Run, diff
 from simperf_polars.analysis.explain import explain
 from simperf_polars.analysis.from_frame import GIVEN, from_bare_table, from_frame
 from simperf_polars.analysis.summarize import OUTPUTS, wide_table
+from simperf_polars.analysis.trend import trend
 from simperf_polars.errors import SimperfError, require
 from simperf_polars.io import summary_file
 from simperf_polars.io.options import ReadOptions
@@ -101,9 +102,18 @@ class Summary:
         """Which factors matter: the share of the measure's variation between groups that is due to each term.
 
         The columns are term and share. The terms are each key, each pair of keys, "Monte Carlo noise" and "rest".
+        Keys whose effects the design cannot tell apart are one term, such as "n + events".
         The shares sum to 1. Groups with no value are left out, and values with no MCSE at all are taken as exact.
         """
         return explain(self._frame, self._settings, measure)
+
+    def trend(self, measure: str, x: str) -> pl.DataFrame:
+        """The measure as a smooth function of the numeric factor `x`, on average over the other factors.
+
+        Each method and estimand gets a natural cubic spline through its values in ten scenarios or more. The columns
+        are their keys, `x` at 50 points, value, mcse, and the band mc_lower to mc_upper, which holds point by point.
+        """
+        return trend(self._frame, self._settings, measure, x)
 
     def relabel(self, labels: Labels | None = None, order: Mapping[str, Sequence[Any]] | None = None) -> Summary:
         """A new summary with the same figures, whose tables and plots use these labels and this order as well.

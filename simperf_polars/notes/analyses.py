@@ -173,3 +173,8 @@ def assumed_precision(*, figures: int) -> str:
 @note
 def unknown_precision(*, figures: int) -> str:
     return f"For {counted(figures, 'changed figure')}, neither summary has an MCSE, so there is no verdict."
+
+
+@note
+def trend_left_out(*, measure: str, curves: Sequence[str]) -> str:
+    return f"Too few scenarios have a value of {measure} for a trend where {listing(curves, 3)}, so that is left out."
