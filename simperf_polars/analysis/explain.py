@@ -1,9 +1,8 @@
 """Which factors matter: an analysis of variance of one measure's values, with Monte Carlo noise set apart."""
 
-from itertools import combinations
-
 import polars as pl
 
+from simperf_polars.analysis.trend import is_continuous, keys_of_settings
 from simperf_polars.errors import SimperfError, check_choice
 from simperf_polars.study.settings import Settings
 
@@ -19,7 +18,7 @@ def explain(summary: pl.DataFrame, settings: Settings, measure: str) -> pl.DataF
     rows = rows.filter(summary["measure"] == measure, pl.col("value").is_finite())
     if rows.height < 2:
         raise SimperfError(f"To explain {measure}, two groups or more must have a value of it, but {rows.height} did.")
-    setting_keys = [ours[key] for key in _keys_of_settings(settings)]
+    setting_keys = [ours[key] for key in keys_of_settings(settings)]
     for key in setting_keys:  # bias is the same at every level, and its copies would pass for agreement
         first = rows.filter(pl.col(key) == pl.first(key))
         if rows.drop(key, "mcse").n_unique() == first.height:
@@ -34,20 +33,21 @@ def explain(summary: pl.DataFrame, settings: Settings, measure: str) -> pl.DataF
     from simperf_polars.analysis.anova import Anova  # loads NumPy and SciPy
 
     sharing_data = [*(ours[key] for key in settings.method), *setting_keys]
-    anova = Anova(rows.select(*names), sharing_data, rows["value"], rows["mcse"])
-    singles, pairs = list(combinations(names, 1)), list(combinations(names, 2))
-    *shares, rest = anova.shares(singles, pairs)
-    return pl.DataFrame(
-        {
-            "term": [*(" × ".join(names[key] for key in term) for term in singles + pairs), NOISE, REST],
-            "share": [*shares, max(1 - sum(shares) - rest, 0.0), rest],
-        }
-    )
+    valued = summary.filter(pl.col("measure") == measure, pl.col("value").is_finite())
+    continuous = [own for own, key in names.items() if is_continuous(valued, settings, key)]
+    shares, rest = Anova(rows.select(*names), sharing_data, continuous, rows["value"], rows["mcse"]).shares()
+    noise = max(1 - sum(shares.values()) - rest, 0.0)
+    terms = [[[[names[key] for key in factor] for factor in term] for term in together] for together in shares]
+    return pl.DataFrame({"term": [*map(_name, terms), NOISE, REST], "share": [*shares.values(), noise, rest]})
 
 
-def _keys_of_settings(settings: Settings) -> list[str]:
-    """The keys whose levels judge the same replications in different ways, and so share their noise."""
-    return [*settings.setting_keys.values(), *(["adjust"] if len(settings.adjust) > 1 else [])]
+def _name(terms: list[list[list[str]]]) -> str:
+    """Such as "n", "n × sd", "n + events", "(n + events) × sd" or "a × b + c × d"."""
+
+    def named(keys: list[str], *, in_pair: bool) -> str:
+        return f"({' + '.join(keys)})" if in_pair and len(keys) > 1 else " + ".join(keys)
+
+    return " + ".join(" × ".join(named(keys, in_pair=len(term) > 1) for keys in term) for term in terms)
 
 
 def _standardised(groups: pl.DataFrame, scale: str | None) -> pl.DataFrame:

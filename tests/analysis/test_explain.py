@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 import simperf_polars as sp
+from simperf_polars.analysis import least_squares
 from simperf_polars.analysis.explain import NOISE, REST
 from simperf_polars.study.settings import Settings
 from tests.conftest import ROOT
@@ -55,10 +56,70 @@ def test_a_design_with_holes_matches_least_squares_in_any_order(seed):
     assert (turned["a"], turned["c × b"]) == pytest.approx((found["a"], found["b × c"]))
 
 
-def test_two_keys_that_go_together_share_the_credit():
+def test_two_keys_that_go_together_are_one_term():
     keys = pl.DataFrame({"n": [10, 20, 40], "events": [5, 10, 20], "fixed": "x"})
-    found = shares(keys, [1.0, 2.0, 4.0])
-    assert (found["n"], found["events"], found["fixed"]) == pytest.approx((0.5, 0.5, 0))
+    expected = {"n + events": 1, "fixed": 0, "(n + events) × fixed": 0, NOISE: 0, REST: 0}
+    assert shares(keys, [1.0, 2.0, 4.0]) == pytest.approx(expected)
+
+
+def test_a_key_that_is_nested_in_another_joins_it():
+    keys = grid(df=4, n=3).with_columns(tails=pl.col("df") < 2)
+    found = shares(keys, keys["tails"].cast(pl.Float64), mcse=0.001)
+    assert found["df + tails"] == pytest.approx(1, abs=1e-3)
+
+
+def test_pairs_that_a_fraction_confounds_are_one_term():
+    keys = grid(a=2, b=2, c=2).with_columns(d=(pl.col("a") + pl.col("b") + pl.col("c")) % 2)
+    y = 2.0 * ((keys["a"] + keys["b"]) % 2) + (keys["a"] + keys["c"]) % 2
+    found = {term: share for term, share in shares(keys, y).items() if share > 1e-9}
+    assert found == pytest.approx({"a × b + c × d": 0.8, "a × c + b × d": 0.2})
+
+
+def test_a_factor_that_only_goes_along_with_another_has_no_share():
+    keys = grid(real=6, junk=6).filter((pl.col("real") - pl.col("junk")).abs() <= 1)
+    y = keys["real"].to_numpy() + np.random.default_rng(0).normal(0, 0.01, keys.height)
+    found = shares(keys, y, mcse=0.01)
+    assert (found["real"], found["junk"]) == pytest.approx((1, 0), abs=1e-3)
+
+
+def space_filling(seed, scenarios, *names):
+    rng = np.random.default_rng(seed)
+    return pl.DataFrame({name: rng.uniform(-1, 1, scenarios) for name in names}), rng.normal(0, 0.02, scenarios)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_continuous_factors_get_the_shares_of_their_variances(seed):
+    keys, noise = space_filling(seed, 400, "line", "bowl", "junk")
+    line, bowl = keys["line"].to_numpy(), 2 * keys["bowl"].to_numpy() ** 2
+    found, total = shares(keys, line + bowl + noise, mcse=0.02), line.var() + bowl.var()
+    assert (found["line"], found["bowl"]) == pytest.approx((line.var() / total, bowl.var() / total), abs=0.02)
+    assert sum(share for term, share in found.items() if "junk" in term) < 0.005
+
+
+def test_a_pair_is_found_among_more_terms_than_the_scenarios_can_fit():
+    keys, noise = space_filling(0, 80, *"abcdef")
+    found = shares(keys, (keys["a"] * keys["b"]).to_numpy() + noise, mcse=0.02)
+    assert max(found, key=found.get) == "a × b"
+
+
+def test_a_continuous_factor_may_act_on_one_method_and_have_a_missing_level():
+    keys = space_filling(1, 60, "rho")[0].with_columns(pl.col("rho").shift()).join(grid(method=2), how="cross")
+    found = shares(keys, keys["rho"].fill_null(3) * (2 * keys["method"] - 1))
+    assert found["rho × method"] + found["method"] == pytest.approx(1)
+
+
+def test_two_continuous_factors_that_go_together_are_one_term():
+    keys, noise = space_filling(2, 50, "x")
+    found = shares(keys.with_columns(double=2 * pl.col("x")), keys["x"] + noise, mcse=0.02)
+    assert found["x + double"] == pytest.approx(1, abs=0.01)
+
+
+def test_both_ways_of_fitting_agree(monkeypatch):
+    keys = grid(a=4, b=3, c=5, method=2).sample(70, seed=0)
+    y = np.random.default_rng(0).normal(size=70) + keys["a"].to_numpy()
+    dense = shares(keys, y, mcse=0.1)
+    monkeypatch.setattr(least_squares, "_SMALL", 0)
+    assert shares(keys, y, mcse=0.1) == pytest.approx(dense, abs=1e-6)
 
 
 def test_one_key_with_null_values_and_a_null_level():
