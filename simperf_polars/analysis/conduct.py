@@ -22,15 +22,26 @@ class Conduct:
     truths: pl.DataFrame  # beside each of those: its `least` and `most` true value, or nulls
     fits: pl.DataFrame | None  # for each scenario and method, `row` of the groups, `fits` and `failed`; None if untold
     run: StudyKeys | None
+    is_truth_simulated: bool
 
     @staticmethod
     def of(study: Study, summary: pl.DataFrame, settings: Settings) -> Conduct:
         """`summary` has missing_rate for the groups to describe."""
         groups = summary.filter(measure="missing_rate")
-        copy = group_ids(groups, list(settings.setting_keys.values()))  # a list of levels or sizes repeats the groups
+        copy = group_ids(
+            groups, list(settings.setting_keys.values())
+        )  # a list of levels or policies repeats the groups
         groups = groups.filter(copy == copy[0])
+        if "missing" in settings.setting_keys:
+            study = study.under(groups[settings.setting_keys["missing"]][0])
         keys = in_our_names(groups, study, settings)
-        return Conduct(groups, _truths(study, keys), _fits(study, groups, keys, settings), study.run_keys)
+        return Conduct(
+            groups,
+            _truths(study, keys),
+            _fits(study, groups, keys, settings),
+            study.run_keys,
+            "true_mcse" in study.roles,
+        )
 
 
 def in_our_names(summary: pl.DataFrame, study: Study, settings: Settings) -> pl.DataFrame:

@@ -321,9 +321,14 @@ def _constant(column: str) -> pl.Expr:
     return pl.when(pl.min(column) == pl.max(column)).then(pl.min(column))
 
 
+def tame_ends(values: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """A range that holds these finite values, but is not stretched by a few wild ones."""
+    low, high = values.quantile(0.02, "linear"), values.quantile(0.98, "linear")
+    slack = pl.when(high > low).then(high - low)
+    return pl.max_horizontal(values.min(), low - slack), pl.min_horizontal(values.max(), high + slack)
+
+
 def extent(values: pl.Series) -> tuple[float, float]:
-    """A range that holds the values, but is not stretched by a few wild ones."""
-    finite = values.filter(values.is_finite()).to_numpy()
-    low, high = np.quantile(finite, [0.02, 0.98])
-    slack = (high - low) or np.inf
-    return float(max(finite.min(), low - slack)), float(min(finite.max(), high + slack))
+    """The `tame_ends` of those values that are finite."""
+    low, high = tame_ends(pl.lit(values.filter(values.is_finite())))
+    return pl.select(low=low, high=high).row(0)

@@ -12,7 +12,15 @@ from simperf_polars.analysis.keys import factors
 from simperf_polars.errors import check_choice, counted
 from simperf_polars.report.levels import Levels, key_name
 from simperf_polars.report.markup import html_text, in_words, joined, printable
-from simperf_polars.report.naming import method_in_a_sentence, name_in_a_sentence, null_note, percent, reference, span
+from simperf_polars.report.naming import (
+    method_in_a_sentence,
+    method_name,
+    name_in_a_sentence,
+    null_note,
+    percent,
+    reference,
+    span,
+)
 from simperf_polars.report.rounding import Rounding, with_minus
 from simperf_polars.report.tables import latex, markdown
 from simperf_polars.study.settings import Settings
@@ -54,10 +62,14 @@ def methods_section(conduct: Conduct, summary: pl.DataFrame, settings: Settings,
             [*_design(conduct.groups, settings), *_replications(conduct, settings)],
             "give the model that generated the data, and the reasons for these levels",
         ),
-        Part.of("Estimands", _estimands(conduct, settings), "say in words what was estimated or tested"),
+        Part.of(
+            "Estimands",
+            [*_estimands(conduct, settings), *_kind_of_truth(conduct, settings)],
+            "say in words what was estimated or tested",
+        ),
         Part.of(
             "Methods",
-            [*_methods(conduct.groups, settings), _failures(conduct, settings), *_policies(settings)],
+            [*_methods(conduct.groups, settings), _failures(conduct, settings), *_policies(summary, settings)],
             "describe each method",
         ),
         Part.of("Performance measures", _measures(summary, settings, names), "say which measure is the primary one"),
@@ -120,6 +132,8 @@ def _replications(conduct: Conduct, settings: Settings) -> Iterator[str]:
     else:
         own = [f"{count} for {name}" for count, name in zip(spans, _method_names(groups, settings), strict=True)]
         yield f"The number of replications{each} was {in_words(own)}."
+    if rule := settings.arguments.get("filter"):
+        yield printable(f"Those are the ones that passed the filter {rule}; no other row is part of the study.")
 
 
 def _estimands(conduct: Conduct, settings: Settings) -> Iterator[str]:
@@ -138,6 +152,13 @@ def _estimands(conduct: Conduct, settings: Settings) -> Iterator[str]:
     else:
         own = [f"for {name}, {_truth(truths.filter(estimands.index == i))}" for i, name in enumerate(names)]
         yield f"The true value was, {'; '.join(own)}."
+
+
+def _kind_of_truth(conduct: Conduct, settings: Settings) -> Iterator[str]:
+    if settings.arguments.get("random_truth"):
+        yield "The truth was drawn in each replication, so the spread of the estimates was taken about it."
+    if conduct.is_truth_simulated:
+        yield "The truths were themselves simulated, and the MCSE of the bias includes their error."
 
 
 def _number(value: float) -> str:
@@ -181,7 +202,7 @@ def _failures(conduct: Conduct, settings: Settings) -> str:
         counts = groups.select(fits="nsim", failed=(pl.col("value") * pl.col("nsim")).round().cast(pl.Int64))
         counts, noun = counts.with_row_index("row"), "estimate"
     total, failed = counts.select(pl.sum("fits", "failed")).row(0)
-    leaves_out = settings.policy["dropbig"] or settings.policy["missing"] != "measure"
+    leaves_out = settings.policy["dropbig"] or _missing(groups, settings) != ["measure"]
     fate = "failed or were left out" if leaves_out else "failed"
     if not failed:
         return f"Of {counted(total, noun)}, none {fate}."
@@ -200,16 +221,25 @@ def _share(share: float) -> str:
     return f"{share:.1%}" if share >= 0.0005 else "under 0.1%"
 
 
-def _policies(settings: Settings) -> Iterator[str]:
+def _missing(summary: pl.DataFrame, settings: Settings) -> list[str]:
+    """The ways of counting rows that a summary has."""
+    key = settings.setting_keys.get("missing")
+    return summary[key].unique(maintain_order=True).to_list() if key else [settings.policy["missing"]]
+
+
+def _policies(summary: pl.DataFrame, settings: Settings) -> Iterator[str]:
     policy = settings.policy
     if policy["fallback"] is not None:
-        yield printable(f"A failed fit was replaced by that of {policy['fallback']} in the same replication.")
+        fallback = method_name(policy["fallback"], settings)
+        yield f"A failed fit was replaced by that of {fallback} in the same replication."
     if rule := policy["dropbig"]:
         far = f"more than {rule['max']:g} {_SPREADS['iqr' if rule['rule'] == 'iqr' else 'sd']}"
         se = f"more than {rule['semax']:g} {_SPREADS.get(rule['rule'], 'times the mean')}"
         also = f", or its standard error was {se}" if {"se", "var"} & settings.roles.keys() else ""
         yield f"A fit was left out if its estimate was {far}{also}."
-    yield f"{_ROWS_USED[policy['missing']].capitalize()}."
+    first, *others = _missing(summary, settings)
+    yield f"{'For these counts, ' + _ROWS_USED[first] if others else _ROWS_USED[first].capitalize()}."
+    yield from (f"We also give results in which {_ROWS_USED[other]}." for other in others)
     if policy["winsorize"] is not None:
         yield f"Estimates were winsorized at {policy['winsorize']:g} interquartile ranges past the quartiles."
 
@@ -221,12 +251,29 @@ def _measures(summary: pl.DataFrame, settings: Settings, names: Sequence[str]) -
     listed = in_words([name_in_a_sentence(name, settings) for name in names])
     yield f"We estimated {listed}, {'each ' if len(names) > 1 else ''}from {span(used)} replications."
     yield from _conventions(names, settings)
-    yield f"Monte Carlo standard errors (MCSEs) follow {_FORMULAS[settings.mcse]}."
-    if any(settings.facts(name).is_quantile for name in names):
-        yield "For medians and other quantiles they come from order statistics (McKean and Schrader 1984)."
+    yield from _errors(summary, settings, names)
     main = [name for name in names if settings.facts(name).plotted] or names
     if largest := list(filter(None, (_largest_mcse(summary, settings, name) for name in main))):
         yield f"These replications gave an MCSE of at most {in_words(largest)}."
+
+
+def _errors(summary: pl.DataFrame, settings: Settings, names: Sequence[str]) -> Iterator[str]:
+    """How the Monte Carlo standard errors were found."""
+    if cluster := settings.arguments.get("cluster"):
+        yield printable(
+            f"Replications that shared {in_words(cluster)} were not independent, so Monte Carlo standard errors "
+            "(MCSEs) come from the delta method, with each such cluster as one unit."
+        )
+        return
+    yield f"Monte Carlo standard errors (MCSEs) follow {_FORMULAS[settings.mcse]}."
+    if any(settings.facts(name).is_quantile for name in names):
+        yield "For medians and other quantiles they come from order statistics (McKean and Schrader 1984)."
+    adjusted = summary.drop_nulls("gain")["measure"] if settings.control else pl.Series(dtype=pl.String)
+    if borrowing := [name_in_a_sentence(name, settings) for name in names if name in adjusted]:
+        yield (
+            f"For the other methods, we adjusted {in_words(borrowing)} by the method of control "
+            f"variates, with {method_name(settings.control, settings)} as the control."
+        )
 
 
 def _largest_mcse(summary: pl.DataFrame, settings: Settings, name: str) -> str:

@@ -341,5 +341,5 @@ def test_the_refit_command_of_a_failed_row_fails_in_the_same_way(visit, simperf,
     done = subprocess.run([Path(sys.executable).with_name(program_name), *arguments], capture_output=True, text=True)
     rows = sp.read("runs").collect().sort("rep")
     assert rows["error"].drop_nulls()[0] in done.stdout + done.stderr
-    furthest = rows.sort((pl.col("est") - pl.median("est")).abs()).drop_nulls("est")["rep"][-1]
-    assert report.texts("#scenario code")[1].endswith(f"--rep {furthest}")
+    ends = rows.drop_nulls("est").sort("est")["rep"].gather([0, -1]).to_list()
+    assert [int(command.split()[-1]) for command in report.texts("#scenario code")[1:]] == ends

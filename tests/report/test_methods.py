@@ -1,5 +1,6 @@
 """The methods section, on studies whose design is known."""
 
+import platform
 import re
 import subprocess
 
@@ -43,6 +44,15 @@ def test_each_heading_of_ademp_marks_what_the_author_must_write():
         (ROWS, {"by": "n", "estimand": "k", "true": {0: -2}}, "for k = 0, −2; for k = 1, not given."),
         (ROWS, {"level": [0.9, 0.95]}, "Of 900 fits, none failed."),
         (ROWS, {"dropbig": sp.DropBig(max=9)}, "more than 9 interquartile ranges from the median"),
+        (ROWS, {"missing": ["measure", "rep"]}, "also give results in which a replication was used only if every"),
+        (ROWS, {"filter": "rep < 30"}, "We ran 30 replications in each scenario. Those are the ones that passed"),
+        (ROWS, {"true": "se", "random_truth": True}, "The truth was drawn in each replication"),
+        (ROWS.with_columns(site=pl.col("rep") // 2), {"cluster": "site"}, "that shared site were not independent"),
+        (
+            ROWS,
+            {"true": pl.DataFrame({"k": [0, 1], "true": [1, 2], "true_mcse": 0.001})},
+            "1 or 2, according to the scenario. The truths were themselves simulated",
+        ),
         (ROWS, {"labels": {"n": "Size", "method:a": "Wald"}}, "3 methods: Wald, b and c."),
     ],
 )
@@ -85,3 +95,13 @@ def test_the_command(simperf, tmp_path):
     simperf(*command, "-o", tmp_path / "methods.tex")
     assert "giving 4 scenarios" in (tmp_path / "methods.tex").read_text()
     assert "Choose from" in simperf(*command, "--format", "csv")[2]
+
+
+def test_a_study_of_ours_gives_its_seed_its_software_and_each_methods_replications():
+    methods = {"cheap": lambda x: {"est": x.mean()}, "costly": lambda x: {"est": np.median(x)}}
+    runs = sp.simulate(lambda rng: rng.normal(size=9), methods, reps={"cheap": 200, "costly": 40}, seed=77, workers=1)
+    results = sp.Results(runs, estimate="est", true=0, method="method", rep="rep")
+    text = " ".join(results.render_methods(measures=["bias", "median"], control="cheap").split())
+    assert "200 for cheap and 40 for costly" in text
+    assert re.search(f"seed 77, using Python {platform.python_version()}.*numpy {np.__version__}", text)
+    assert "we adjusted bias by the method of control variates, with cheap as the control" in text

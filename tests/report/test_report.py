@@ -67,7 +67,7 @@ def test_a_list_of_levels_shares_its_replications_and_findings(written):
     [
         ({"figures": 200}, "leaves out 4 other measures."),
         ({"figures": 56}, "and 16 of 24 groups, those with the fewest faults"),
-        ({"rows": 5_000}, "the plots of the replications in 3 scenarios"),
+        ({"panels": 12}, "the plots of the replications in 3 scenarios"),
         ({"findings": 5}, " findings. The statements above cover the whole study"),
     ],
 )

@@ -80,8 +80,8 @@ def test_each_frailty_model_is_biased_where_its_law_is_wrong(reference):
 
 
 def test_a_conservative_method_is_not_at_fault():
-    results = sp.Results({"est": np.tile(Z, 10), "se": [1.2] * 4_000}, estimate="est", se="se", true=0)
-    assert said(results, ["coverage"]) == ["The method was conservative: coverage was 98.0% (MCSE 0.2%)."]
+    results = sp.Results({"est": stats.norm.ppf((np.arange(4_000) + 0.5) / 4_000)}, estimate="est", se=1.2, true=0)
+    assert said(results, ["coverage"]) == ["The method was conservative: coverage was 98.2% (MCSE 0.2%)."]
 
 
 def test_what_was_not_judged_did_not_hold_up():

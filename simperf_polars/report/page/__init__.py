@@ -27,7 +27,7 @@ from simperf_polars.report.page.data import as_json, study_data
 from simperf_polars.report.page.figures import Figures, Quantity
 from simperf_polars.report.page.findings import Listing
 from simperf_polars.report.page.refits import odd_rows
-from simperf_polars.report.page.replications import replication_plots
+from simperf_polars.report.page.replications import replication_plots, stride_for
 from simperf_polars.report.page.statements import Statement, statements
 from simperf_polars.study.study import Study
 
@@ -44,8 +44,8 @@ class _Limits:
 
     figures: int = 70_000
     findings: int = 8_000
-    panels: int = 4_000  # groups whose replications are drawn
-    rows: int = 1_000_000  # that are read to draw them
+    panels: int = 5_000  # groups whose replications are drawn
+    rows: int = 400_000  # that are read to draw them
     static: int = 2_500  # cells of each table that needs no script
 
     def halved(self) -> "_Limits":
@@ -179,15 +179,15 @@ def _replications(study: Study, figures: Figures, limits: _Limits) -> tuple[dict
     """Their plots and oddest rows, and the number of scenarios that there was no room for."""
     summary, settings = figures.assessment.summary, figures.settings
     every = _faultiest_first(figures).filter(pl.col("scenario").is_in(figures.originals.implode()))
-    every = every.with_columns(rows=settings.replications(summary).gather(every["row"]).cast(pl.Int64))
-    fits = (pl.col("rows").cum_sum() <= limits.rows) & (pl.int_range(pl.len()) < limits.panels)
-    places = every.with_columns(fits=fits).filter(
-        pl.all("fits").over("scenario") | (pl.col("scenario") == pl.first("scenario"))
-    )
+    sizes = settings.replications(summary).gather(every["row"])
+    stride = stride_for(sizes, limits.rows)
+    fits = (pl.lit(sizes).cum_sum() <= limits.rows * stride) & (pl.int_range(pl.len()) < limits.panels)
+    is_first = pl.col("scenario") == pl.first("scenario")
+    places = every.with_columns(len=sizes, fits=fits).filter(pl.all("fits").over("scenario") | is_first)
     places = places.head(limits.panels)
     groups = in_our_names(summary[places["row"]], study, settings).drop("row")
-    groups = pl.DataFrame([*groups, *places.select("scenario", "method", len="rows")])
-    plots = replication_plots(study, groups, settings)
+    groups = pl.DataFrame([*groups, *places.select("scenario", "method", "len")])
+    plots = replication_plots(study, groups, settings, stride)
     undrawn = every["scenario"].n_unique() - places["scenario"].n_unique() if plots else 0
     return {"replicationPlots": plots, "oddRows": odd_rows(study, groups)}, undrawn
 

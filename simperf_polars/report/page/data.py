@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -115,7 +116,7 @@ _PLACE = ["quantity", "scenario", "method"]
 
 
 def _with_texts(figures: Figures) -> pl.DataFrame:
-    rows, write = figures.rows, figures.write
+    rows, write = figures.rows, cache(figures.write)
     roundings = rows["rounding"].to_list()
     texts = {
         name: [None if number is None else write(r, number) for r, number in zip(roundings, rows[name], strict=True)]

@@ -12,8 +12,6 @@ from simperf_polars.io.table import Provenance, StudyKeys
 from simperf_polars.study.order import as_text
 from simperf_polars.study.study import Study
 
-_MOST_FAILED, _MOST_EXTREME = 1, 2  # of each group
-
 
 def odd_rows(study: Study, groups: pl.DataFrame) -> list[dict[str, Any]]:
     """`groups` has the study's keys, and the page's `scenario` and `method`. Empty unless `simulate` made the rows."""
@@ -30,14 +28,16 @@ def odd_rows(study: Study, groups: pl.DataFrame) -> list[dict[str, Any]]:
         if study.keys
         else rows.join(groups.lazy(), how="cross")
     )
-    inputs, group = study.inputs(), ("scenario", "method")
-    estimate = inputs.estimate.values if "estimate" in study.data else pl.lit(None, pl.Float64)
-    rows = rows.select("position", *group, *ids, failed=~inputs.main.usable, value=estimate).sort("position")
-    gap = (pl.col("value") - pl.median("value").over(group)).abs()
-    is_first_failure = pl.col("failed") & (pl.col("failed").cum_sum().over(group) <= _MOST_FAILED)
-    is_extreme = pl.col("gap").rank("ordinal", descending=True).over(group) <= _MOST_EXTREME
-    found = rows.with_columns(gap=gap).filter(is_first_failure | is_extreme).collect()
-    found = found.sort(*group, ~pl.col("failed"), -pl.col("gap"))
+    inputs, group = study.inputs(), ["scenario", "method"]
+    value = inputs.estimate.values if "estimate" in study.data else pl.lit(None, pl.Float64)
+    rows = rows.select(*group, *ids, value=value, failure=pl.when(~inputs.main.usable).then("position"))
+    ends = rows.group_by(group).agg(first=pl.min("failure"), lowest=pl.min("value"), highest=pl.max("value")).collect()
+    kind = pl.coalesce(
+        pl.when(pl.col(column) == pl.col(end)).then(i)
+        for i, (column, end) in enumerate([("failure", "first"), ("value", "lowest"), ("value", "highest")])
+    )
+    found = rows.join(ends.lazy(), on=group).with_columns(kind=kind).drop_nulls("kind").collect()
+    found = found.sort(*group, "kind", *ids).unique([*group, "kind"], keep="first", maintain_order=True)
     levels = zip(*(as_text(found[name]) for name in ids), strict=True)
     return [
         {
@@ -51,9 +51,9 @@ def odd_rows(study: Study, groups: pl.DataFrame) -> list[dict[str, Any]]:
 
 
 def _reason(row: Mapping[str, Any], rep: int) -> str:
-    if row["failed"]:
-        return f"failed in replication {rep}"
-    return f"estimated {row['value']:.4g} in replication {rep}, among the furthest from its median"
+    if not row["kind"]:
+        return f"first failed in replication {rep}"
+    return f"gave its {'lowest' if row['kind'] == 1 else 'highest'} estimate, {row['value']:.4g}, in replication {rep}"
 
 
 def _command(run: StudyKeys, source: Provenance, spelt: dict[str, str | None], values: list[Any]) -> str:
@@ -63,7 +63,8 @@ def _command(run: StudyKeys, source: Provenance, spelt: dict[str, str | None], v
             v if isinstance(v, int | float | None) else text for v, text in zip(values, spelt.values(), strict=True)
         ]
         row = dict(zip(spelt, plain, strict=True))
-        return f"sp.refit(generate, methods, {row!r}, {'runs' if source.folder is None else repr(source.folder)})"
+        origin = "runs" if source.folder is None else repr(source.folder)  # the frame that simulate gave
+        return f"sp.refit(generate, methods, {row!r}, {origin})"
     rep = spelt.pop(run.rep)
     where = [part for name, level in spelt.items() for part in ("--where", f"{name}={_field(level or '')}")]
     return shlex.join(["simperf", "refit", source.script, "--out", source.folder, *where, "--rep", str(rep)])

@@ -1,5 +1,6 @@
 """The replications behind each scenario, as the page's script draws them."""
 
+import math
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,12 +8,14 @@ from typing import Any, cast
 
 import polars as pl
 
-from simperf_polars.analysis.plot_data import PANEL, Replications, View, Views, extent
+from simperf_polars.analysis.plot_data import PANEL, Replications, View, Views, tame_ends
+from simperf_polars.engine.rows import screened
 from simperf_polars.errors import SimperfError
 from simperf_polars.measures.measure import check_needs
 from simperf_polars.measures.statistic import Formula
 from simperf_polars.report.naming import percent, reference
 from simperf_polars.study.settings import Settings
+from simperf_polars.study.spec import Policy
 from simperf_polars.study.study import Study
 
 _FEWEST_POINTS, _MOST_POINTS, _POINTS_IN_ALL = 60, 200, 150_000  # of one plot
@@ -34,16 +37,34 @@ class _Plot:
     x_is_share: bool = False
 
 
-def replication_plots(study: Study, groups: pl.DataFrame, settings: Settings) -> list[dict[str, Any]]:
+def stride_for(sizes: pl.Series, most_rows: int) -> int:
+    """One replication in so many is read, for groups of these sizes: few enough in all, but enough of each."""
+    small = sizes.sort()[len(sizes) // 10]
+    return max(min(math.ceil(sizes.sum() / most_rows), int(small // _FEWEST_POINTS)), 1)
+
+
+def replication_plots(study: Study, groups: pl.DataFrame, settings: Settings, stride: int) -> list[dict[str, Any]]:
     """`groups` has the study's keys and each group's `len`, and its `scenario` and `method` in the page."""
     if not study.has_result:
         return []
-    replications, places = Replications(study), groups.select("scenario", "method").with_row_index(PANEL)
+    source = f"This is drawn from a random 1 in {stride:,} of all the replications." if stride > 1 else ""
+    if "missing" in study.setting_keys:
+        study = study.under(study.spec.policies[0])
+        source += f" The rows are those of the policy “{study.policy.missing}”."
+    replications = Replications(_sampled(study, stride) if stride > 1 else study)
+    places = groups.select("scenario", "method").with_row_index(PANEL)
     groups = groups.select(*study.keys, "len").rename(study.public(["len"]))
     each = min(max(_POINTS_IN_ALL // groups.height, _FEWEST_POINTS), _MOST_POINTS)
     views = replications.views(groups, each * groups.height)
     kinds = _KINDS if groups.height <= _MANY_PANELS else _KINDS[:2]
-    return [_stored(plot, places, each) for plot in _drawable(kinds, views, replications, groups, settings)]
+    return [_stored(plot, places, each, source) for plot in _drawable(kinds, views, replications, groups, settings)]
+
+
+def _sampled(study: Study, stride: int) -> Study:
+    """The rows after the policies. They are chosen by their replication, so that the methods still pair."""
+    ids = (pl.struct(study.rep) if len(study.rep) > 1 else pl.col(study.rep)) if study.rep else pl.col("position")
+    rows = screened(study).with_row_index("position").filter(ids.hash() % stride == 0).drop("position")
+    return replace(study, rows=rows.collect().lazy(), policy=Policy())
 
 
 def _drawable(
@@ -71,10 +92,9 @@ def _zip(views: Views, settings: Settings) -> _Plot:
     view = views.intervals(1, cast("Formula", settings.mcse), settings.mc_level)
     true, level = pl.col("true"), percent(view.panels["level"][0])
     points = view.points.select(PANEL, "misses", x=pl.col("lower") - true, x2=pl.col("upper") - true, y="share")
-    note = (
-        "Coloured intervals miss the truth, the vertical line. Dashed lines are "
-        f"{percent(settings.mc_level)} Monte Carlo limits of the coverage."
-    )
+    note = "Coloured intervals miss the truth, the vertical line."
+    if view.panels["low"].count():
+        note += f" Dashed lines are {percent(settings.mc_level)} Monte Carlo limits of the share that covers."
     titles = ("Zip plot", f"{level} interval − truth", "Centile of |z|")
     return _Plot("zip", "intervals", titles, note, view, points, _lines(view, [pl.lit(0.0)], ["low", "high"]), True)
 
@@ -116,7 +136,7 @@ _KINDS: Sequence[_Kind] = (
 )
 
 
-def _stored(plot: _Plot, places: pl.DataFrame, each: int) -> dict[str, Any]:
+def _stored(plot: _Plot, places: pl.DataFrame, each: int, source: str) -> dict[str, Any]:
     """The methods of a scenario share their axes, along which each coordinate takes one byte."""
     points = plot.points.join(places, on=PANEL, maintain_order="left")
     covering = (~pl.col("misses")).sum() if "misses" in points else pl.len()
@@ -144,7 +164,7 @@ def _stored(plot: _Plot, places: pl.DataFrame, each: int) -> dict[str, Any]:
         "mark": plot.mark,
         **dict(zip(("title", "xTitle", "yTitle"), plot.titles, strict=True)),
         "yUnit": "rate" if plot.y_is_share else "",
-        "note": " ".join(filter(None, [plot.note, thinning, "Wild values lie on the edge." * is_cut])),
+        "note": " ".join(filter(None, [plot.note, thinning, source.strip(), "Wild values lie on the edge." * is_cut])),
         "panels": panels.drop(PANEL).with_columns(lines).to_dict(as_series=False),
     }
 
@@ -154,8 +174,8 @@ def _ranges(points: pl.DataFrame, names: Sequence[str], lines: pl.DataFrame, is_
     if is_share:
         return points.select(pl.col("scenario").unique(), start=0.0, end=1.0)
     values = pl.concat(points.select("scenario", value=name) for name in names).filter(pl.col("value").is_finite())
-    each = values.group_by("scenario").agg("value")
-    ends = each.with_columns(value=pl.Series(map(extent, each["value"]), dtype=pl.List(pl.Float64))).explode("value")
+    ends = values.group_by("scenario").agg(value=pl.concat_list(tame_ends(pl.col("value"))))
+    ends = ends.explode("value")
     ends = pl.concat([ends, lines.explode("line").rename({"line": "value"}).filter(pl.col("value").is_finite())])
     low, high = pl.min("value"), pl.max("value")
     margin = pl.when(high > low).then((high - low) / 25).otherwise(high.abs().clip(1) / 2)
