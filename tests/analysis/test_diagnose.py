@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import simperf_polars as sp
+from simperf_polars.analysis.diagnose.data_sets import _clear_differences
 from tests.studies import ROLES, methods_study
 
 EST, SE, REP = pl.col("est"), pl.col("se"), pl.col("rep")
@@ -186,3 +187,55 @@ def test_a_cluster_of_wild_estimates_hides_behind_its_sd_only_among_many_ties(ze
 @pytest.mark.parametrize(("kept", "found"), [(65, True), (55, False)])
 def test_ids_are_a_count_with_gaps_only_if_they_fill_most_of_it(kept, found):
     assert ("absent_replications" in findings(sound().filter((REP % 100).lt(kept)))) == found
+
+
+def test_messages_that_differ_only_in_a_sign_are_one_kind():
+    rows = pl.DataFrame({"est": [1.0, 2.0, 3.0, 4.0], "warning": ["gradient is 0.2", "gradient is -0.3"] * 2})
+    assert "4 ×" in sp.Results(rows, estimate="est").diagnose().filter(check="fit_warnings")["message"].item()
+
+
+def events(rng):
+    return {"y": rng.random(30) < 0.1, "coin": rng.random(), "site": str(rng.choice(["north", "south"]))}
+
+
+def failing_when(condition):
+    def fit(data):
+        if condition(data):
+            raise ValueError("separation")
+        return {"est": data["y"].mean()}
+
+    return fit
+
+
+def test_the_data_sets_of_failed_fits_are_described_only_where_they_stand_out(quiet):
+    methods = {
+        "sparse": failing_when(lambda data: data["y"].sum() < 2),
+        "unlucky": failing_when(lambda data: data["coin"] < 0.2),
+        "northern": failing_when(lambda data: data["site"] == "north" and data["coin"] < 0.3),
+    }
+    runs = sp.simulate(events, methods, reps=300, seed=1, record=lambda d: {"events": d["y"].sum(), "site": d["site"]})
+    found = sp.Results(runs, estimate="est", method="method", rep="rep").diagnose().filter(check="failed_data_sets")
+    messages, rows = dict(found["method", "message"].rows()), runs.collect().filter(method="sparse")
+    failed, rest = (rows.filter(pl.col("est").is_null() == side)["events"].mean() for side in (True, False))
+    assert messages.keys() == {"sparse", "northern"}
+    assert f"events averages {failed:.3g}, against {rest:.3g} in the rest." in messages["sparse"]
+    assert "site is north in 100.0%" in messages["northern"]
+
+
+def test_one_failure_with_a_rare_value_is_no_pattern():
+    rows = pl.DataFrame({"group": 0, "failed": np.arange(500) == 0, "x": 1.0 * (np.arange(500) < 5)})
+    assert not list(_clear_differences(rows))  # its rank-sum z is near 10, but its chance is 1 in 100
+
+
+def test_a_method_that_was_asked_for_fewer_replications_has_lost_none():
+    methods = {"cheap": lambda data: {"est": data["y"].mean()}, "costly": lambda data: {"est": data["coin"]}}
+    runs = sp.simulate(events, methods, reps={"cheap": 200, "costly": 20}, seed=1)
+    results = sp.Results(runs, estimate="est", method="method", rep="rep")
+    assert not {"absent_replications", "failed_fits"} & set(results.diagnose()["check"])
+    assert "lost" not in results.render_comparison()
+
+
+def test_dropped_tells_an_error_from_a_fit_that_did_not_converge():
+    rows = {"est": [1.0, 2.0, None, None, None], "ok": [1, 0, 0, None, 0], "error": [None, None, None, "boom", "boom"]}
+    reasons = sp.Results(rows, estimate="est", converged="ok").dropped()["reason"].to_list()
+    assert reasons == ["not converged", "not converged", "failed fit", "failed fit"]
