@@ -59,7 +59,7 @@ _REASONS = {
     # Why a column was not taken.
     "rivals": "{columns} could be meant as well.",
     "several_intervals": "There are several intervals, from {columns}. Choose one, and its upper limit.",
-    "not_se": "{column!r} is not taken: it has negative values.",
+    "not_se": "{column!r} is not taken: its values do not match the estimates' spread.",
     "not_var": "{column!r} is not taken: it does not match the estimates' variance.",
     "not_df": "{column!r} is not taken: it seems to be a term's or a law's, and not the interval's.",
     "not_p_value": "{column!r} is not taken: its values are not those of p-values.",
@@ -67,6 +67,7 @@ _REASONS = {
     "not_among_estimates": "{column!r} is not taken: the estimates do not follow it. Is it on another scale?",
     "not_converged": "{column!r} is not taken: it is false or 0 for many fits that gave a result.",
     "methods_share_no_id": "{column!r} is not taken: no two rows share a value, so it would pair no methods.",
+    "summarised": "{column!r} holds rates, so each row may be a summary and not one replication.",
     "no_truth": "No column looks like the truth. Give it for bias and coverage.",
     "no_outputs": "No column looks like an estimate or a p-value. Name one, or give a mean or a rate.",
 }

@@ -70,6 +70,25 @@ def test_a_truth_may_be_drawn_in_each_replication(column, estimate):
     assert sp.guess_roles(rows.rename({"est": estimate})) == KEYS | drawn
 
 
+def test_the_truth_of_one_estimand_is_not_that_of_all():
+    rows = study(pl.col("term").replace_strict({"a": 0.0, "b": 2.0}), term=["a", "b"], true_beta=[2.0])
+    assert "true" not in sp.guess_roles(rows)
+
+
+def test_the_se_of_a_log_does_not_go_with_a_ratio():
+    assert "se" not in sp.guess_roles(study(3.0).with_columns(HR=pl.col("est").exp()).drop("est"))
+
+
+def test_an_empirical_se_is_not_the_methods_own():
+    assert "se" not in sp.guess_roles(study().with_columns(emp_se=pl.col("est").std().over("n")).drop("se"))
+
+
+def test_a_selected_model_is_no_method():
+    model = pl.when(pl.col("est") > 1.1).then(pl.lit("full")).otherwise(pl.lit("reduced"))
+    rows = study().filter(method="ols").drop("method").with_columns(model=model)
+    assert sp.guess_roles(rows) == {"estimate": "est", "se": "se", "rep": "rep", "by": ["n"]}
+
+
 def test_rounding_does_not_make_a_truth_random():
     rows = study().with_columns(true=1 + pl.col("se") * 1e-14)
     assert sp.guess_roles(rows) == KEYS | {"true": "true"}

@@ -18,9 +18,9 @@ from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.io.table import StudyKeys, Table
 from simperf_polars.study.columns import as_names, literally
-from simperf_polars.study.guess.evidence import Grouped, Guess, cells_of
+from simperf_polars.study.guess.evidence import Grouped, Guess, cells_of, refused, share
 from simperf_polars.study.guess.keys import guess_keys, named_rep
-from simperf_polars.study.guess.names import kind_of
+from simperf_polars.study.guess.names import kind_of, words_of
 from simperf_polars.study.guess.outputs import Fit, Outputs, guess_converged, guess_outputs, size_against_spread
 from simperf_polars.study.guess.patterns import as_lists, as_patterns, estimand_part, parts_of
 from simperf_polars.study.guess.truth import guess_truth, own_truths
@@ -126,11 +126,12 @@ def _roles(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
     # A labelled column, such as Stata writes, may hold the truth in its codes.
     coded = [rows[c].cast(pl.String).replace_strict(dict(table.codes[c]), default=None) for c in by if c in table.codes]
     numbers = [*(column for column in rows if column.dtype.is_numeric() and column.name not in (*method, *rep)), *coded]
-    grouped = Grouped(numbers, cells_of(rows, [*by, *estimand]), cells_of(rows, [*by, *estimand, *method]))
+    grouped = Grouped(numbers, *(cells_of(rows, keys) for keys in (estimand, estimand + by, estimand + by + method)))
     recorded = run.recorded if run else ()
     keys = [*by, *estimand, *method, *rep]
     results = [column for column in rows if column.name not in (*keys, *recorded)]
     outputs = guess_outputs(grouped, [column.name for column in results if column.name in grouped.numbers])
+    guesses += _signs_of_a_summary(grouped)
     if not outputs.fits:
         return [*guesses, *_own_measures(grouped, results)]
     taken = {column for fit in outputs.fits for column in fit.values()}
@@ -158,6 +159,13 @@ def _known_keys(run: StudyKeys, rows: pl.DataFrame) -> list[Guess]:
     keys = {"method": run.method, "rep": run.rep, "by": list(run.by)}
     keys |= {"estimand": run.estimand} if run.estimand and run.estimand in rows.columns else {}
     return [Guess(role, value, "known") for role, value in keys.items() if value]
+
+
+def _signs_of_a_summary(rows: Grouped) -> list[Guess]:
+    """In one replication an interval covers or does not, so a coverage between 0 and 1 is a mean of several."""
+    rates = [column for column in rows.varying if {"coverage", "cover", "power"}.intersection(words_of(column))]
+    found = [column for column in rates if share(rows[column].is_between(0, 1, "none")) > 0.5]
+    return [refused("rep", column, "summarised") for column in found[:1]]
 
 
 def _own_measures(rows: Grouped, results: Sequence[pl.Series]) -> list[Guess]:

@@ -43,10 +43,12 @@ def median(values: pl.Series) -> float:
 class Grouped:
     """The numeric columns of a table, and the group of each row."""
 
-    def __init__(self, numbers: Iterable[pl.Series], scenarios: pl.Series, groups: pl.Series) -> None:
+    def __init__(
+        self, numbers: Iterable[pl.Series], estimands: pl.Series, scenarios: pl.Series, groups: pl.Series
+    ) -> None:
         as_floats = (column.cast(pl.Float64) for column in numbers)
         self.numbers = {x.name: x.set(~x.is_finite().fill_null(True), None) for x in as_floats}
-        self.scenarios, self.groups = scenarios, groups
+        self.estimands, self.scenarios, self.groups = estimands, scenarios, groups
         self.varying = [name for name, column in self.numbers.items() if self._varies(column)]
 
     def __getitem__(self, column: str) -> pl.Series:
@@ -61,7 +63,7 @@ class Grouped:
 
     def renamed(self, names: Mapping[str, str]) -> "Grouped":
         numbers = (column.alias(names.get(name, name)) for name, column in self.numbers.items())
-        return Grouped(numbers, self.scenarios, self.groups) if names else self
+        return Grouped(numbers, self.estimands, self.scenarios, self.groups) if names else self
 
     def correlation(self, first: str, second: str) -> float:
         """Of ranks, in the typical group."""

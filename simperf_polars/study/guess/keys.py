@@ -26,6 +26,8 @@ def guess_keys(rows: pl.DataFrame, *, thinned: bool) -> list[Guess]:
     """`thinned` says that the rows were picked at random, so that groups of one size only look roughly so."""
     with_levels = [column for column in rows.columns if _has_levels(rows[column])]
     method = _named(rows, with_levels, _METHODS)
+    if method and joined(method) not in _METHODS[:3] and _is_chosen(rows, method, with_levels, thinned):
+        method = None
     texts = [column for column in with_levels if column != method and not rows[column].dtype.is_numeric()]
     estimand = _named(rows, [c for c in texts if not (method and _parts_methods(rows[method], rows[c]))], _ESTIMANDS)
     named = [column for column in (method, estimand) if column]
@@ -44,6 +46,17 @@ def guess_keys(rows: pl.DataFrame, *, thinned: bool) -> list[Guess]:
         uneven = [column for column in by if factors[column] != "even"]
         guesses.append(Guess("by", by, "uneven_factors" if uneven else "factors", not uneven, {"columns": uneven}))
     return [*guesses, *rep]
+
+
+def _is_chosen(rows: pl.DataFrame, model: str, columns: Sequence[str], thinned: bool) -> bool:
+    """Whether the column is a result, such as the model that was selected: it is uneven, and the ids do not need it."""
+    rep = named_rep(rows.columns)
+    if not rep or rows[model].n_unique() == 1 or _evidence(cells_of(rows, []), rows[model], 1, thinned):
+        return False
+    factors = _factors(
+        rows, [], [c for c in columns if c not in (model, rep) and _may_be_factor(rows[c])], rep, thinned
+    )
+    return not rows[rep].is_unique().all() and cells_of(rows, [*factors, rep]).is_unique().all()
 
 
 def named_rep(columns: Sequence[str]) -> str | None:

@@ -77,6 +77,6 @@ def _read(name: str) -> tuple[str | None, Words]:
     if not found:
         return None, words
     kind, i, j = found[0]
-    if kind not in ("true", "estimate") and "true" in words:  # such as true_se
+    if kind not in ("true", "estimate") and not {"true", "emp", "empirical", "mc"}.isdisjoint(words):  # true_se
         return "other", words
     return kind, tuple(word for word in words[:i] + words[j:] if word not in _INTERVAL | _KINDS["estimate"])

@@ -38,7 +38,7 @@ def guess_outputs(rows: Grouped, columns: Sequence[str]) -> Outputs:
 def _outputs(rows: Grouped, columns: Sequence[str]) -> Outputs:
     varying = [column for column in columns if column in rows.varying]
     # Only a column that is named so can be a discrete estimate.
-    candidates = [c for c in varying if kind_of(c) == "estimate" or (not kind_of(c) and rows[c].n_unique() >= 10)]
+    candidates = [c for c in varying if kind_of(c) == "estimate" or (not kind_of(c) and _is_continuous(rows[c]))]
     options = [_with_partners(rows, columns, stem, members) for stem, members in _families(candidates).items()]
     rank, fits = max(options, key=lambda option: option[0], default=((False, False, 0), []))
     has_partners, naming = rank[1], rank[2]
@@ -61,6 +61,12 @@ def _outputs(rows: Grouped, columns: Sequence[str]) -> Outputs:
     if len(found.fits) == 1:
         _complete(rows, columns, found)
     return found
+
+
+def _is_continuous(column: pl.Series) -> bool:
+    """It has many values, or in a small table few that recur. Methods may share an estimate."""
+    count = column.n_unique()
+    return count >= 50 or (count >= 10 and 5 * count > column.count())
 
 
 def are_alike(rows: Grouped, columns: Sequence[str]) -> bool:
@@ -184,6 +190,9 @@ def _complete(rows: Grouped, columns: Sequence[str], found: Outputs) -> None:
     results |= {label_of("_".join(words)) for words in results} - {()}
     free = [column for column in columns if label_of(column) not in results]
     _add_partners(rows, [column for column in free if kind_of(column) != "sd" or not fit.keys() & {"lower"}], fit)
+    if not found.sure and "se" in fit and not 1 / 5 < size_against_spread(rows, "se", fit["se"], fit["estimate"]) < 5:
+        del fit["se"]  # as with a hazard ratio, whose SE is that of its log
+        fit.pop("df", None)
     for role, kinds in _KINDS.items():
         rivals = [column for column in free if kind_of(column) == kinds[0] and column not in fit.values()]
         if rivals and role in fit:

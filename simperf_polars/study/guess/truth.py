@@ -87,11 +87,11 @@ def _is_truth(rows: Grouped, column: str, estimates: Sequence[pl.Series], naming
 
 def _agreement(rows: Grouped, truth: pl.Series, estimates: Sequence[pl.Series]) -> _Agreement:
     error = pl.col("estimate") - pl.col("true")
-    keys = {"scenario": rows.scenarios, "group": rows.groups, "true": truth}
+    keys = {"estimand": rows.estimands, "scenario": rows.scenarios, "group": rows.groups, "true": truth}
     groups = pl.concat(
         pl.DataFrame({**keys, "estimate": estimate})
         .drop_nulls()
-        .group_by("scenario", "group")
+        .group_by("estimand", "scenario", "group")
         .agg(
             pl.col("true").median(),
             centre=pl.col("estimate").median(),
@@ -104,8 +104,10 @@ def _agreement(rows: Grouped, truth: pl.Series, estimates: Sequence[pl.Series]) 
     )
     # Methods may be biased on purpose, so each scenario is judged by its best.
     best = groups.fill_nan(None).sort("distance", nulls_last=True).unique("scenario", keep="first")
+    inside, is_shared = pl.col("inside").mean(), pl.col("true").max().over("estimand").n_unique() == 1
     figures = best.select(
-        inside=pl.col("inside").mean(),
+        # A column that does not tell the estimands apart may be the truth of only one of them.
+        inside=pl.when(is_shared).then(inside.over("estimand").min()).otherwise(inside),
         near=(pl.col("distance") <= _NEAR + pl.col("allowance")).mean(),
         distance=pl.col("distance").mean(),
         slope=pl.cov("true", "centre") / pl.col("true").var(),
