@@ -4,11 +4,11 @@ Only Polars' streaming `group_by` shares repeated parts of an expression; anywhe
 aggregates go into a struct, and the rest of the formula reads its fields.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import polars as pl
 
-from simperf_polars.engine.steps import AGGREGATES, Steps, layers, named, of_kind
+from simperf_polars.engine.steps import AGGREGATES, Step, Steps, layers, named, of_kind
 from simperf_polars.measures.stage import Stage, as_struct
 from simperf_polars.measures.usable import Columns
 
@@ -35,37 +35,43 @@ class _Packer(Steps):
         self._fields: dict[str, str] = {}
 
     def refer_to(self, name: str) -> pl.Expr:
-        field = pl.element().struct.field(name)
+        # Polars plans `pl.field` much faster, but cannot reduce it to one value.
+        field = pl.field(name) if self._is_per_group(name) else pl.element().struct.field(name)
         self._fields[str(field)] = name
         return field
 
     def read_by(self, expr: pl.Expr) -> set[str]:
         parts = expr.meta.pop()
-        if len(parts) == 1 and (text := str(expr)) in self._fields:
+        if len(parts) <= 1 and (text := str(expr)) in self._fields:
             return {self._fields[text]}
         return {name for part in parts for name in self.read_by(part)}
 
     def in_one_pass(self, result: pl.Expr) -> pl.Expr:
+        last = self.behind([result], ["group"])
         # Fields can be used inside a list without leaving the streaming engine.
-        return self._finished(pl.concat_list(self._aggregates(result)), result)
+        return _finished(pl.concat_list(as_struct(named(of_kind(last, *AGGREGATES)))), last, result)
 
     def in_several_passes(self, result: pl.Expr, data: dict[str, pl.Expr]) -> pl.Expr:
         """Each row carries the steps so far, with its group's values repeated, for only as long as they are needed."""
-        last = of_kind(self.behind([result], ["group"]), *AGGREGATES)
-        batches = layers(self.behind(named(last).values()))
+        last = self.behind([result], ["group"])
+        aggregates = named(of_kind(last, *AGGREGATES))
+        needed, batches = self._needs_of(aggregates), []
+        for batch in reversed(layers(self.behind(aggregates.values()))):
+            carried = needed - batch.keys()
+            batches.insert(0, {name: self.refer_to(name) for name in sorted(carried)} | batch)
+            needed = carried | self._needs_of(batch)
         rows = as_struct(data).implode()
-        present = set(data)
-        for i, batch in enumerate(batches):
-            later = [expr for steps in (*batches[i + 1 :], named(last)) for expr in steps.values()]
-            kept = present & {name for expr in later for name in self.read_by(expr)}
-            rows = rows.list.eval(as_struct({name: self.refer_to(name) for name in sorted(kept)} | batch))
-            present = kept | batch.keys()
-        return self._finished(rows.list.eval(self._aggregates(result)), result)
+        for batch in batches:
+            rows = rows.list.eval(pl.element().struct.eval(**batch))
+        return _finished(rows.list.eval(as_struct(aggregates)), last, result)
 
-    def _aggregates(self, result: pl.Expr) -> pl.Expr:
-        return as_struct(named(of_kind(self.behind([result], ["group"]), *AGGREGATES)))
+    def _needs_of(self, names: Iterable[str]) -> set[str]:
+        return {need for name in names for need in self._steps[name].needs}
 
-    def _finished(self, aggregates: pl.Expr, result: pl.Expr) -> pl.Expr:
-        for layer in layers(of_kind(self.behind([result], ["group"]), "group")):
-            aggregates = aggregates.list.eval(pl.element().struct.with_fields(**layer))
-        return aggregates.list.eval(result).list.first()
+
+def _finished(aggregates: pl.Expr, steps: list[Step], result: pl.Expr) -> pl.Expr:
+    """The result, from a list that holds one struct of the aggregates."""
+    fields = pl.element()
+    for layer in layers(of_kind(steps, "group")):
+        fields = fields.struct.with_fields(**layer)
+    return aggregates.list.eval(fields.struct.eval(result=result).struct.field("result")).list.first()

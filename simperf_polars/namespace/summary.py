@@ -30,7 +30,10 @@ class Many(Base):
         alternative: Alternative = "two-sided",
         formula: Formula = "standard",
     ) -> pl.Expr:
-        """Many measures and their MCSEs as one struct, named "summary". They share their work, so this is the fastest.
+        """Many measures and their MCSEs as one struct, named "summary".
+
+        They share their work, so on many rows this is faster than an expression for each. Polars takes a while to
+        plan it, most of all for "all", so for a whole table `sp.summarize` is at least as fast.
 
         Args:
             measures: A list of names and of `sp.custom` measures, or a set that takes whatever the arguments allow:
