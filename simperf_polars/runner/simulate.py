@@ -107,11 +107,10 @@ def simulate(
         with stop.listening(), closing(pool_for(job, workers, executor, timeout, stop, crash_file)) as pool:
             run.complete(pool, stop, looks)
         run.report()
-        state = run.state()
         if stop.terminated:  # the rest of the user's script would take these rows for the whole study
-            print(f"simperf: Stopped by SIGTERM. {runs.how_far(**state)}", file=sys.stderr)
+            print(f"simperf: Stopped by SIGTERM. {runs.how_far(**run.state())}", file=sys.stderr)
             raise SystemExit(128 + signal.SIGTERM)
-        if max_time is not None and state["done"] < state["total"]:
+        if max_time is not None and (state := run.state())["done"] < state["total"]:
             notes.warn(runs.stopped_early(max_time=float(max_time), **state))
         return run.rows()
 

@@ -30,7 +30,8 @@ def looks_until(until: object) -> Looks:
 
     def unfinished(rows: pl.LazyFrame, labels: Labels) -> set[int]:
         # An MCSE is 0 when a rate has had no events yet, which says nothing of its precision.
-        informative = {f"{_ENOUGH}{number}": mcse.ne_missing(0) for number, mcse in enumerate(_mcses_in(until))}
+        mcses = enumerate(_mcses_in(until, pl.LazyFrame(schema=rows.collect_schema())))
+        informative = {f"{_ENOUGH}{number}": pl.all_horizontal(mcse.ne_missing(0)) for number, mcse in mcses}
         try:
             groups = rows.group_by(SCENARIO, "method", *labels).agg(until.alias(_ENOUGH), **informative).collect()
         except pl.exceptions.PolarsError as error:
@@ -51,10 +52,18 @@ def _growing() -> Iterator[int]:
         reps = math.ceil(reps * _GROWTH)
 
 
-def _mcses_in(expression: pl.Expr) -> Iterator[pl.Expr]:
-    """The MCSEs of measures within an expression. Polars shows them only by the name that each one is given."""
-    inputs, name = expression.meta.pop(), expression.meta.output_name(raise_if_undetermined=False) or ""
-    if len(inputs) == 1 and name.endswith("_mcse") and inputs[0].alias(name).meta.eq(expression):
+def _mcses_in(expression: pl.Expr, rows: pl.LazyFrame) -> Iterator[pl.Expr]:
+    """The measures' MCSEs within an expression. Polars shows them only by their names, which pass on to any result."""
+    inputs = expression.meta.pop()
+    if inputs and _is_named_mcse(expression, rows) and not any(_is_named_mcse(each, rows) for each in inputs):
         yield expression
     else:
-        yield from (mcse for each in inputs for mcse in _mcses_in(each))
+        yield from (mcse for each in inputs for mcse in _mcses_in(each, rows))
+
+
+def _is_named_mcse(expression: pl.Expr, rows: pl.LazyFrame) -> bool:
+    try:
+        schema = rows.select(expression).collect_schema()
+    except pl.exceptions.PolarsError:  # a part that means nothing outside its context
+        return False
+    return bool(schema) and all(name.endswith("_mcse") and dtype.is_float() for name, dtype in schema.items())

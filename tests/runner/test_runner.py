@@ -197,6 +197,7 @@ def test_until_takes_custom_measures():
     "mcse",
     [
         pl.col("est").perf.coverage_mcse(true=0, se=1, level=0.99),
+        pl.col("est").perf.summary(["coverage"], true=0, se=1, level=0.99).struct.field("coverage_mcse"),
         sp.custom.rate("missed", pl.col("est").abs() > 2.576).mcse(),
     ],
 )
