@@ -5,11 +5,9 @@ import importlib
 import math
 import numbers
 import shlex
-import sys
-import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from types import FrameType, ModuleType
+from types import ModuleType
 
 _is_command_line = False
 
@@ -52,15 +50,6 @@ def argument(name: str, value: object = ...) -> str:
         return either(name, flag)
     typed = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     return either(f"{name}={value!r}", f"{flag} {shlex.quote(typed)}")
-
-
-def warn(message: str) -> None:
-    """Warn at the line of the user's code that led here."""
-    frame: FrameType | None = sys._getframe()
-    depth = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("simperf_polars"):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, SimperfWarning, stacklevel=depth)
 
 
 def listing(items: Iterable[object], most: int = 40) -> str:

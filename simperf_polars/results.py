@@ -11,7 +11,7 @@ import polars as pl
 from simperf_polars.analysis import summarize as summaries
 from simperf_polars.analysis.control import with_control
 from simperf_polars.engine.slices import guard_groups
-from simperf_polars.errors import require, warn
+from simperf_polars.errors import require
 from simperf_polars.io.options import ReadArguments, ReadOptions
 from simperf_polars.io.writer import PathLike, check_target, write_whole
 from simperf_polars.measures.adjustments import Adjust
@@ -169,8 +169,7 @@ class Results:
             return summaries.table(study, summaries.Request.of(study, asked, mcse, mc_level), executor)
 
         frame, settings = self._answer(work, asked, here=executor is None)
-        if problem := unused(frame, settings):
-            warn(problem)
+        self._source.warn(unused(frame, settings))
         return Summary(frame, settings, self._source.paths)
 
     def plan_control(self, control: Any, measures: Measures = "standard") -> pl.DataFrame:

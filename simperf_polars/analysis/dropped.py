@@ -9,7 +9,7 @@ from simperf_polars.engine.question import Question
 from simperf_polars.engine.rows import after_policies
 from simperf_polars.engine.run import answer
 from simperf_polars.engine.screening import FAILED_FIT, REASON
-from simperf_polars.notes import Note, warn
+from simperf_polars.notes import warn
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.spec import Policy
 from simperf_polars.study.study import Study
@@ -21,7 +21,7 @@ def check_keys(study: Study) -> None:
     rows = study.original.select(**selection)
     keys_only = replace(study, selection=selection, rows=rows, constants={}, policy=Policy())
     found = answer(keys_only, Question(lambda x: {"size": x.size()}))
-    warn(*(note if isinstance(note, Note) else Note.from_data(note) for note in found.notes if note not in study.notes))
+    warn(*(note for note in found.notes if note not in study.notes))
 
 
 def dropped(study: Study) -> pl.DataFrame:

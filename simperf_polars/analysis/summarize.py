@@ -48,7 +48,7 @@ class Request:
     @staticmethod
     def of(study: Study, measures: Measures, formula: str, mc_level: float) -> "Request":
         check_formula(formula)
-        check_probability("mc_level", mc_level)
+        check_probability(argument("mc_level"), mc_level)
         if formula not in ("standard", "robust") and (study.cluster or study.control is not None):
             rival = argument("cluster" if study.cluster else "control")
             raise SimperfError(f"{argument('mcse', formula)} cannot be used with {rival}, which has its own formula.")

@@ -11,7 +11,6 @@ from typer import Typer
 from simperf_polars.cli import describe, diff, explain, plot, running, testing  # noqa: F401 - each adds its command
 from simperf_polars.cli.commands import app
 from simperf_polars.cli.status import show_warning
-from simperf_polars.cli.wording import in_flags
 from simperf_polars.errors import SimperfError, SimperfWarning, on_the_command_line
 
 
@@ -25,7 +24,7 @@ def main() -> None:
         try:
             _with_only(sys.argv[1:2])(prog_name="simperf")
         except SimperfError as error:
-            print(f"simperf: error: {in_flags(str(error))}", file=sys.stderr)
+            print(f"simperf: error: {error}", file=sys.stderr)
             sys.exit(2)
 
 

@@ -15,10 +15,9 @@ from typing import Annotated, Any
 import typer
 
 from simperf_polars.cli.values import Many, split, text, with_flags
-from simperf_polars.cli.wording import in_flags
 from simperf_polars.errors import SimperfWarning, check_choice, counted, listing
 from simperf_polars.io.writer import check_target, write_whole
-from simperf_polars.notes import Note
+from simperf_polars.notes import Note, other_warning
 
 
 def _flags(
@@ -39,7 +38,7 @@ def heeds_warnings(command: Callable[..., None]) -> Callable[..., None]:
         heard: list[Note] = []
 
         def hear(message: Warning | str, *ignored: Any, **also_ignored: Any) -> None:
-            note = getattr(message, "note", None) or Note.from_data(str(message))
+            note = getattr(message, "note", None) or other_warning(message=str(message))
             if note not in heard:
                 heard.append(note)
                 show_warning(message)
@@ -64,7 +63,7 @@ def heeds_warnings(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def show_warning(message: Warning | str, *ignored: Any, **also_ignored: Any) -> None:
-    print(f"simperf: warning: {in_flags(str(message))}", file=sys.stderr)
+    print(f"simperf: warning: {message}", file=sys.stderr)
 
 
 def failing_on(flag: Many, known: Collection[str]) -> Callable[[Iterable[str]], None]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from simperf_polars.errors import SimperfError, check_choice
+from simperf_polars.errors import SimperfError, argument, check_choice
 from simperf_polars.measures import accuracy, estimates, intervals, pairs, rejections, standard_errors
 from simperf_polars.measures.measure import Measure
 
@@ -29,7 +29,7 @@ def choose(measures: Measures, roles: Collection[str], *, as_asked: bool = False
     """
     asked = listed(measures)
     if not asked:
-        raise SimperfError("measures is empty: name a measure, or a set such as 'standard'.")
+        raise SimperfError(f"{argument('measures')} is empty: name a measure, or a set such as 'standard'.")
     chosen: dict[str, Measure] = {}
     for measure in (measure for item in asked for measure in _meant_by(item, roles)):
         if chosen.setdefault(measure.name, measure) is not measure:

@@ -6,25 +6,12 @@ from typing import Any, Literal
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError
+from simperf_polars.errors import SimperfError, argument, either
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.statistic import Statistic
 
-# Each need, in words, and the sets of roles that meet it.
-_NEEDS: dict[str, tuple[str, list[set[str]]]] = {
-    "estimate": ("estimate", [{"estimate"}]),
-    "true": ("true", [{"true"}]),
-    "se": ("se or var", [{"se"}, {"var"}]),
-    "interval": (
-        "an interval (lower and upper, or estimate with se or var)",
-        [{"lower"}, {"upper"}, {"estimate", "se"}, {"estimate", "var"}],
-    ),
-    "p_value": ("p_value", [{"p_value"}]),
-    "ref": ("a reference (method, or ref in an expression)", [{"ref"}]),
-    "rep": ("rep", [{"rep"}]),
-    "method": ("method", [{"method"}]),
-    "estimand": ("estimand", [{"estimand"}]),
-}
+# For each need that is not simply a role of that name, the sets of roles that meet it.
+_WAYS = {"se": [{"se"}, {"var"}], "interval": [{"lower"}, {"upper"}, {"estimate", "se"}, {"estimate", "var"}]}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -89,9 +76,18 @@ def tenth_of_value(x: Inputs, statistic: Statistic) -> pl.Expr:
 def check_needs(what: str, needs: Collection[str], roles: Collection[str]) -> None:
     if unmet := _unmet(needs, roles):
         raise SimperfError(
-            f"{what} needs {' and '.join(unmet)}, which {'was' if len(unmet) == 1 else 'were'} not given."
+            f"{what} needs {' and '.join(map(_in_words, unmet))}, which {'was' if len(unmet) == 1 else 'were'} not given."
         )
 
 
 def _unmet(needs: Collection[str], roles: Collection[str]) -> list[str]:
-    return [_NEEDS[need][0] for need in needs if not any(way <= set(roles) for way in _NEEDS[need][1])]
+    return [need for need in needs if not any(way <= set(roles) for way in _WAYS.get(need, [{need}]))]
+
+
+def _in_words(need: str) -> str:
+    lower, upper, estimate, se, var = map(argument, ("lower", "upper", "estimate", "se", "var"))
+    return {
+        "se": f"{se} or {var}",
+        "interval": f"an interval ({lower} and {upper}, or {estimate} with {se} or {var})",
+        "ref": either("a reference (method, or ref in an expression)", "--method"),
+    }.get(need, argument(need))

@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, check_choice, check_positive, is_number
+from simperf_polars.errors import SimperfError, argument, check_choice, check_positive, is_number
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.stage import Stage
 
@@ -39,7 +39,7 @@ def hinges(x: Sample) -> tuple[pl.Expr, pl.Expr]:
 
 def check_fence(k: float) -> None:
     if not (is_number(k) and k >= 0):
-        raise SimperfError(f"winsorize must be a number of interquartile ranges, 0 or more, not {k!r}.")
+        raise SimperfError(f"{argument('winsorize')} must be a number of interquartile ranges, 0 or more, not {k!r}.")
 
 
 def winsorize(x: pl.Expr, k: float, stage: Stage | None = None) -> pl.Expr:

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
-from simperf_polars.errors import SimperfError, is_number
+from simperf_polars.errors import SimperfError, argument, is_number
 
 Data = str | pl.Expr | float  # a data argument: a column's name, an expression or a number
 Columns = Mapping[str, pl.Expr | float]  # by role
@@ -59,10 +59,10 @@ def as_columns(**given: Any) -> dict[str, pl.Expr | float]:
     """Data arguments as Float64 expressions or checked constants, without those that are None."""
     columns = {role: _as_column(role, data) for role, data in given.items() if data is not None}
     if "se" in columns and "var" in columns:
-        raise SimperfError("Give se or var, not both: var is se squared.")
+        raise SimperfError(f"Give {argument('se')} or {argument('var')}, not both: the variance is the SE squared.")
     lower, upper = limits(columns)
     if isinstance(lower, float) and isinstance(upper, float) and lower > upper:
-        raise SimperfError(f"lower={lower:g} is above upper={upper:g}.")
+        raise SimperfError(f"{argument('lower', lower)} is above {argument('upper', upper)}.")
     return columns
 
 

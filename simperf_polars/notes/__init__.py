@@ -130,6 +130,12 @@ def quiet_note(words: Callable[P, str]) -> Callable[P, Note]:
 
 
 @note
+def other_warning(*, message: str) -> str:
+    """One that a library gave while a command ran."""
+    return message
+
+
+@note
 def stored(*, message: str) -> str:
     return message
 

@@ -7,15 +7,16 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.errors import SimperfError, argument
-from simperf_polars.measures import families
+from simperf_polars.measures import families, joint
 from simperf_polars.measures.catalogue import CATALOGUE
+from simperf_polars.notes import Note
 from simperf_polars.report.levels import Levels, find_keys, find_level
-from simperf_polars.study.labels import Labels, checked_labels, unused_labels
+from simperf_polars.study.labels import Labels, checked_labels, notes_on_labels
 from simperf_polars.study.order import in_order
 from simperf_polars.study.order import labels as spellings
 from simperf_polars.study.settings import Settings
 
-_OF_OTHER_TABLES = (*(measure.name for measure in families.MEASURES), "adjusted_power", "adjust")
+_OF_OTHER_TABLES = (*(measure.name for measure in (*families.MEASURES, *joint.MEASURES)), "adjusted_power", "adjust")
 
 
 def relabelled(
@@ -23,8 +24,8 @@ def relabelled(
 ) -> tuple[pl.DataFrame, Settings]:
     """What is given adds to, or replaces, what the settings had."""
     new = checked_labels(labels)
-    if problem := unused(frame, replace(settings, labels=new)):
-        raise SimperfError(problem)
+    for note in unused(frame, replace(settings, labels=new)):
+        raise SimperfError(str(note))
     settings = replace(settings, labels=settings.labels | new)
     if order is None:
         return frame, settings
@@ -45,10 +46,10 @@ def relabelled(
     return in_order(frame, settings.keys, settings.order), settings
 
 
-def unused(frame: pl.DataFrame, settings: Settings) -> str:
+def unused(frame: pl.DataFrame, settings: Settings) -> list[Note]:
     """What to say of labels that name nothing. One dict may serve several summaries, so any known measure counts."""
     measures = [*CATALOGUE, *settings.measures, *_OF_OTHER_TABLES]
     labels = settings.labels
     if "adjust" not in settings.keys:
         labels = {name: label for name, label in labels.items() if not name.startswith("adjust:")}
-    return unused_labels(labels, (frame[key] for key in settings.keys), measures)
+    return notes_on_labels(labels, (frame[key] for key in settings.keys), measures)

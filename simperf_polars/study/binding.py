@@ -214,7 +214,7 @@ def _with_data(study: Study, data: dict[str, Any]) -> Study:
     varying = {role: column for role, column in columns.items() if isinstance(column, pl.Expr)}
     if converged is not None:
         if not isinstance(converged, pl.Expr):
-            raise SimperfError(f"converged must be a column or an expression, not {converged!r}.")
+            raise SimperfError(f"{argument('converged')} must be a column or an expression, not {converged!r}.")
         outputs = [column for role, column in varying.items() if is_fit_output(role)]
         flag = with_nan_undecided(converged).cast(pl.Float64).fill_nan(None)
         study, fitted = _fitted(replace(study, converged=flag), flag, outputs)

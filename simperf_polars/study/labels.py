@@ -1,10 +1,13 @@
 """The user's `labels`: what tables and plots call a key ("n"), a measure ("bias") or a level ("model:Exp")."""
 
 from collections.abc import Collection, Iterable, Mapping
+from difflib import get_close_matches
 
 import polars as pl
 
-from simperf_polars.errors import SimperfError, check_choice, listing, suggestion
+from simperf_polars.errors import SimperfError, check_choice
+from simperf_polars.notes import Note
+from simperf_polars.notes.study import unused_labels
 from simperf_polars.study.order import arranged, position_of
 from simperf_polars.study.order import labels as spellings
 
@@ -14,7 +17,7 @@ FORMS = ("text", "latex", "html", "markdown")
 
 
 def checked_labels(labels: Labels | None) -> dict[str, Label]:
-    """A plain copy, for the settings. Whether the names exist is for `unused_labels`, once the levels are known."""
+    """A plain copy, for the settings. Whether the names exist is for `notes_on_labels`, once the levels are known."""
     if labels is None:
         return {}
     if not isinstance(labels, Mapping) or not all(isinstance(name, str) for name in labels):
@@ -57,17 +60,12 @@ def level_labels(labels: Mapping[str, Label], key: str, levels: pl.Series) -> di
     return found
 
 
-def unused_labels(labels: Mapping[str, Label], keys: Iterable[pl.Series], measures: Collection[str]) -> str:
-    """What to tell the user about labels that name nothing; empty if all do."""
+def notes_on_labels(labels: Mapping[str, Label], keys: Iterable[pl.Series], measures: Collection[str]) -> list[Note]:
+    """A note on the labels that name nothing, if there are any."""
     known, used = list(measures), set(measures)
     for column in keys if labels else ():
         levels = arranged(column)
         used |= {column.name, own_name(column.name), *level_labels(labels, column.name, levels).values()}
         known += [own_name(column.name), *(f"{own_name(column.name)}:{level}" for level in spellings(levels))]
     unused = [name for name in labels if name not in used]
-    if not unused:
-        return ""
-    return (
-        f"labels has {listing(unused, 6)}, but there is no such key, measure or level."
-        f"{suggestion(unused[0], known)} A level is written 'key:level'."
-    )
+    return [unused_labels(names=unused, close=get_close_matches(unused[0], known, n=1))] if unused else []

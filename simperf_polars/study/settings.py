@@ -54,9 +54,6 @@ class Settings:
     control: str | None = None  # the method that the figures with a `gain` borrow precision from
     arguments: dict[str, Any] = field(default_factory=dict)  # each other argument of the study that was given
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "notes", [n if isinstance(n, Note) else Note.from_data(n) for n in self.notes])
-
     @staticmethod
     def of(
         study: Study, groups: pl.DataFrame, outputs: Collection[str], measures: Iterable[Measure] = (), **choices: Any

@@ -13,7 +13,7 @@ from simperf_polars.io.options import ReadArguments, ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.usable import own_role
-from simperf_polars.notes import Note, warn
+from simperf_polars.notes import Note, distinct, warn
 from simperf_polars.study.binding import bind
 from simperf_polars.study.columns import as_names, matches
 from simperf_polars.study.expressions import as_condition, columns_in
@@ -88,9 +88,9 @@ class Source:
         found: T = self._answers[question]
         return found
 
-    def warn(self, notes: Sequence[Note | str]) -> None:
+    def warn(self, notes: Sequence[Note]) -> None:
         """Warn of what a question found. What was seen as the source was opened has been said already."""
-        warn(*(note for note in map(_as_note, notes) if note not in self._told))
+        warn(*(note for note in notes if note not in self._told))
 
     def _open(self, *, every_row: bool = False) -> None:
         spec = self._spec
@@ -103,7 +103,7 @@ class Source:
         options = ReadOptions.of(self._reading, keys, {**spec.roles, **self._own, "rep": spec.rep})
         condition = None if spec.filter is None else as_condition(spec.filter)
         self._table = open_table(self._given, replace(options, filter=condition, every_row=every_row), self._told)
-        self._told += map(_as_note, self._table.notes)
+        self._told += self._table.notes
         self._study, self._answers = None, {}
 
     def _refresh(self) -> None:
@@ -117,8 +117,8 @@ class Source:
 
     def _bound(self, own: Mapping[str, Any]) -> Study:
         study = bind(self._table, self._spec, own)
-        self.warn(notes := list(map(_as_note, study.notes)))
-        self._told += (note for note in notes if note not in self._told)
+        self.warn(study.notes)
+        self._told = distinct([*self._told, *study.notes])
         return study
 
     def _retried(self, attempt: Callable[[], T]) -> T:
@@ -131,7 +131,3 @@ class Source:
         # A row broke what the sample of a large text file promised. The thorough reader mends it, or names it.
         self._open(every_row=True)
         return self._retried(attempt)
-
-
-def _as_note(note: Note | str) -> Note:
-    return note if isinstance(note, Note) else Note.from_data(note)

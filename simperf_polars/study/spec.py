@@ -18,6 +18,7 @@ from simperf_polars.errors import (
     check_choice,
     check_positive,
     check_probability,
+    either,
     listing,
     suggestion,
 )
@@ -63,8 +64,8 @@ class DropBig:
     within: Sequence[str] | str | None = None
 
     def __post_init__(self) -> None:
-        check_positive("DropBig's max", self.max)
-        check_positive("DropBig's semax", self.semax)
+        check_positive(either("DropBig's max", "--dropbig-max"), self.max)
+        check_positive(either("DropBig's semax", "--dropbig-semax"), self.semax)
         check_choice("DropBig rule", self.rule, RULES)
         if self.within is not None:
             object.__setattr__(self, "within", as_names("within", self.within))

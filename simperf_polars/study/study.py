@@ -13,7 +13,7 @@ from simperf_polars.io.table import StudyKeys
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.stage import Stage
 from simperf_polars.measures.usable import is_own
-from simperf_polars.notes import Groups
+from simperf_polars.notes import Groups, Note
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.files import Files
 from simperf_polars.study.order import as_text, in_order, label, labels, position_of, ranks
@@ -49,7 +49,7 @@ class Study:
     codes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # for a key, the number behind each label
     run_keys: StudyKeys | None = None  # what tells the rows apart, where the source knows
     in_memory: bool | None = None  # None for the user's own query
-    notes: Sequence[Any] = ()  # what the user was told as the table was read and bound
+    notes: Sequence[Note] = ()  # what the user was told as the table was read and bound
     control: Any = None  # the cheap method that the others borrow precision from
     methods: pl.DataFrame | None = None  # every method, where `rows` is only a slice of the study
     # Set by `bind` alone. `replace` leaves it out, so that a study with other rows is never taken for these files.

@@ -6,7 +6,6 @@ import shlex
 import polars as pl
 import pytest
 
-from simperf_polars.cli.wording import in_flags
 from tests.studies import methods_study
 
 
@@ -74,9 +73,10 @@ def test_messages_speak_of_flags(flags, words, simperf, study):
     assert status == 2 and all(word in err for word in words), err
 
 
-def test_the_users_own_names_are_not_reworded():
-    message = "Column 'p_value' of runs/level=2/file_column.csv and \"ref=1\" stay."
-    assert in_flags(message) == message
+def test_a_factor_that_has_the_name_of_an_argument_is_not_made_a_flag(simperf, tmp_path):
+    pl.DataFrame({"max_time": 5, "rep": [1, 1, 2], "est": [0.1, 0.2, 0.3]}).write_csv(tmp_path / "rows.csv")
+    flags = "--estimate est --by max_time --rep rep --measures mean".split()
+    assert "where max_time = 5" in simperf("summarize", tmp_path / "rows.csv", *flags)[2]
 
 
 def test_h_is_help(simperf):
