@@ -20,6 +20,7 @@ PARTS = (
     "testing",
     "bootstrap",
     "families",
+    "kinds",
     "calibration",
     "diff",
 )

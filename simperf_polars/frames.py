@@ -61,15 +61,22 @@ class LazyFramePerf:
         self._frame = frame
 
     def summarize(
-        self, *, measures: Measures = "standard", mcse: Formula = "standard", mc_level: float = 0.95, **roles: Any
+        self,
+        *,
+        measures: Measures = "standard",
+        mcse: Formula = "standard",
+        mc_level: float = 0.95,
+        control: Any = None,
+        **roles: Any,
     ) -> pl.LazyFrame:
         """The long table of `sp.summarize`, with nothing collected yet."""
+        from simperf_polars.analysis.control import with_control
         from simperf_polars.analysis.summarize import Request, lazy_table
         from simperf_polars.results import Results
 
         asked = listed(measures)
         source = Results(self._frame, **roles)._source
-        study = source.study_for(asked)
+        study = with_control(source.study_for(asked), control)
         return lazy_table(study, Request.of(study, asked, mcse, mc_level), source.warn)
 
 

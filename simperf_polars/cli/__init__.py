@@ -8,7 +8,7 @@ import warnings
 
 from typer import Typer
 
-from simperf_polars.cli import describe, diff, explain, plot, running, testing  # noqa: F401 - each adds its command
+from simperf_polars.cli import describe, diff, plot, questions, running  # noqa: F401 - each adds its command
 from simperf_polars.cli.commands import app
 from simperf_polars.cli.status import show_warning
 from simperf_polars.errors import SimperfError, SimperfWarning, on_the_command_line

@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from simperf_polars._version import __version__
 from simperf_polars.analysis.sample_size import nsim_for, nsim_to_detect
-from simperf_polars.cli.flags import Opener, reads_results, text
+from simperf_polars.cli.flags import Opener, reads_results
 from simperf_polars.cli.output import Format, Output, Target
 from simperf_polars.cli.status import failing_on, heeds_warnings
 from simperf_polars.cli.table_flags import (
@@ -26,7 +26,7 @@ from simperf_polars.cli.table_flags import (
     table_options,
     warnings_within,
 )
-from simperf_polars.cli.values import Many, numbers, pairs, split
+from simperf_polars.cli.values import Many, numbers, pairs, split, text
 from simperf_polars.errors import SimperfError, require
 from simperf_polars.io.writer import check_target, write_whole
 from simperf_polars.notes.findings import TITLES
@@ -50,6 +50,7 @@ Thresholds = Annotated[Many, text("The smallest differences that matter: bias=0.
 McLevel = Annotated[float, Option(help="The level of the Monte Carlo limits.")]
 Limits = Annotated[bool, Option("--limits", help="Show Monte Carlo limits in place of MCSEs.")]
 Mark = Annotated[bool, Option("--mark", help="Star values that miss their target.")]
+Control = Annotated[Many, text("A cheap method with more replications, to borrow precision from.", "LABEL")]
 Scheduler = Annotated[str | None, text("Work on the Dask cluster at this address.", "ADDRESS")]
 
 
@@ -76,6 +77,7 @@ def summarize(
     columns: Columns = None,
     latex_label: LatexLabel = None,
     landscape: Landscape = False,
+    control: Control = None,
     scheduler: Scheduler = None,
     output: Target = None,
     format: Format = "table",
@@ -88,10 +90,9 @@ def summarize(
     asked = opened.measures(measures)
     if not (measures or opened.config.measures or out.holds_data):
         asked = results._with_the_mean(asked)
-    with cluster(scheduler) as client, warnings_within(where) as answered:
-        summary = results.summarize(asked, mcse, mc_level, client)  # type: ignore[arg-type]
-        answered(summary.frame, summary._settings)
-    out.show_summary(summary, options)
+    cheap = opened.method(control)
+    with cluster(scheduler) as client:
+        out.show_answer(lambda: results.summarize(asked, mcse, mc_level, client, control=cheap), where, options)  # type: ignore[arg-type]
 
 
 @app.command()
@@ -152,6 +153,7 @@ def assess(
     opened: Opener,
     measures: Measures = None,
     mcse: Mcse = "standard",
+    control: Control = None,
     fail_on: Annotated[
         Many, text("After the output, exit with 1 on any of: fault, cautious, unjudged.", "STATUSES")
     ] = None,
@@ -167,7 +169,7 @@ def assess(
     options, check = table_options(digits, where, caption), failing_on(fail_on, STATUSES[1:])
     results, out = prepared(opened, output, format)
     with warnings_within(where) as answered:
-        assessment = results._assessment(opened.measures(measures), mcse)  # type: ignore[arg-type]
+        assessment = results._assessment(opened.measures(measures), mcse, opened.method(control))  # type: ignore[arg-type]
         answered(assessment.summary, assessment.settings)
     frame = assessment.where(matching(assessment.summary, assessment.settings, options.where)).frame()
     out.show(frame, lambda: tables.of_assessment(assessment, options))
@@ -179,6 +181,7 @@ def assess(
 def diagnose(
     opened: Opener,
     measures: Annotated[Many, text("Measures to judge beside the usual ones.", "NAMES")] = None,
+    control: Control = None,
     fail_on: Annotated[Many, text("After the output, exit with 1 on these findings, or on any.", "CHECKS|any")] = None,
     output: Target = None,
     format: Format = "table",
@@ -186,7 +189,8 @@ def diagnose(
     """What is wrong in each group, in plain words."""
     check = failing_on(fail_on, TITLES)
     results, out = prepared(opened, output, format)
-    findings = results._diagnosis(opened.measures(measures) if measures else list(opened.own.values()))
+    asked = opened.measures(measures) if measures else list(opened.own.values())
+    findings = results._diagnosis(asked, opened.method(control))
     out.show(findings.frame(), lambda: tables.of_findings(findings))
     check(note.code for note in findings.notes)
 
@@ -197,6 +201,7 @@ def scoreboard(
     opened: Opener,
     measures: Measures = None,
     mcse: Mcse = "standard",
+    control: Control = None,
     caption: Caption = None,
     output: Target = None,
     format: Format = "table",
@@ -205,7 +210,9 @@ def scoreboard(
     options = table_options(caption=caption)
     results, out = prepared(opened, output, format)
     asked: tuple[Any, Any] = opened.measures(measures), mcse
-    out.show(results.scoreboard(*asked), lambda: replace(results._scoreboard(*asked), caption=options.heading()))
+    cheap = opened.method(control)
+    frame = results.scoreboard(*asked, control=cheap)
+    out.show(frame, lambda: replace(results._scoreboard(*asked, cheap), caption=options.heading()))
 
 
 @app.command()

@@ -15,7 +15,7 @@ from simperf_polars.measures.catalogue import CATALOGUE, SETS
 from simperf_polars.measures.measure import Measure
 from simperf_polars.study.spec import DropBig, check_arguments
 
-_DEFAULTS = ("mcse", "mc_level")  # for the commands that have these flags
+_DEFAULTS = ("mcse", "mc_level", "control")  # for the commands that have these flags
 _RIVALS = {"se": "var", "var": "se"}
 
 

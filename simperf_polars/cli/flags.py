@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,8 +19,6 @@ from simperf_polars.io.reader import read
 from simperf_polars.measures.measure import Measure
 from simperf_polars.results import Results
 from simperf_polars.study.spec import ARGUMENTS, Spec
-
-__all__ = ["Opener", "Reading", "reads_files", "reads_results", "text"]
 
 
 def _study_flag(name: str, default: Any) -> inspect.Parameter:
@@ -99,6 +97,11 @@ class Opener:
         truths: dict[str, Any] = {} if self.config.true_file is None else {"true": read(self.config.true_file)}
         return Results(self.files, **self.config.for_results() | truths)
 
+    def method(self, flag: Many | str) -> Any:
+        """The method that a flag names, if it was given."""
+        typed = [flag] if isinstance(flag, str) else flag
+        return None if typed is None else _method(typed, self.config.arguments.get("method", ()))
+
     def measures(self, flag: Many) -> list[Any]:
         """Those that --measures or the config file names, or the standard set, and the user's own."""
         named = split(flag) if flag else self.config.measures or ["standard"]
@@ -148,22 +151,21 @@ def _arguments(flags: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str,
     if {"true", "true_file"} <= flags.keys():
         raise SimperfError("Give --true or --true-file, not both.")
     method = split(flags["method"]) if "method" in flags else stored.get("method", ())
-    method_keys = 1 if isinstance(method, str) else len(method)
-    given = {name: _value(name, typed, method_keys) for name, typed in flags.items() if name in ARGUMENTS}
+    given = {name: _value(name, typed, method) for name, typed in flags.items() if name in ARGUMENTS}
     rule = {name.removeprefix("dropbig_"): typed for name, typed in flags.items() if name.startswith("dropbig_")}
     if "within" in rule:
         rule["within"] = split(rule["within"])
     return given | {"dropbig": rule} if rule or "dropbig" in given else given
 
 
-def _value(name: str, typed: Any, method_keys: int) -> Any:
+def _value(name: str, typed: Any, method: str | Sequence[str]) -> Any:
     match ARGUMENTS[name].spelling:
         case "role":
             return _role(name, split(typed))
         case "names":
             return split(typed)
-        case "method":  # one method's label may hold a comma
-            return _one_or_all(split(typed) if len(typed) < method_keys else typed)
+        case "method":
+            return _method(typed, method)
         case "values":
             return _one_or_all([number_or_name(item) for item in split([typed])])
         case "levels":
@@ -172,6 +174,11 @@ def _value(name: str, typed: Any, method_keys: int) -> Any:
             return pairs(argument(name), typed)
         case _:
             return typed
+
+
+def _method(typed: list[str], keys: str | Sequence[str]) -> Any:
+    """A level for each of the method's keys. With one key, the label may hold a comma."""
+    return _one_or_all(split(typed) if not isinstance(keys, str) and len(typed) < len(keys) else typed)
 
 
 def _role(role: str, items: list[str]) -> Any:

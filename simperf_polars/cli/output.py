@@ -9,6 +9,8 @@ from typing import Annotated
 import polars as pl
 from typer import Option
 
+from simperf_polars.cli.table_flags import warnings_within
+from simperf_polars.cli.values import Many
 from simperf_polars.errors import SimperfError, check_choice
 from simperf_polars.io.writer import ENCODERS, check_target
 from simperf_polars.report import tables
@@ -48,6 +50,13 @@ class Output:
     @property
     def holds_only_data(self) -> bool:
         return self._suffix not in tables.TABLE_SUFFIXES
+
+    def show_answer(self, ask: Callable[[], Summary], where: Many, options: tables.Options) -> None:
+        """Ask a question, and warn only of the groups that are shown."""
+        with warnings_within(where) as answered:
+            summary = ask()
+            answered(summary.frame, summary._settings)
+        self.show_summary(summary, options)
 
     def show_summary(self, summary: Summary, options: tables.Options) -> None:
         shape = {name: value for name, value in vars(options).items() if name != "most"}

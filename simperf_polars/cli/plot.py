@@ -10,9 +10,9 @@ from typer import Argument, Option
 
 from simperf_polars.analysis.scoreboard import leading_measures
 from simperf_polars.cli.commands import McLevel, Mcse, app
-from simperf_polars.cli.flags import Opener, reads_results, text
+from simperf_polars.cli.flags import Opener, reads_results
 from simperf_polars.cli.table_flags import Where, levels, warnings_within
-from simperf_polars.cli.values import Many, split
+from simperf_polars.cli.values import Many, split, text
 from simperf_polars.errors import SimperfError, check_choice, require
 from simperf_polars.io.writer import check_target, write_whole
 from simperf_polars.report.plots import OF_RESULTS, OF_SUMMARY

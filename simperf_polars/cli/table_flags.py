@@ -9,8 +9,7 @@ from typing import Annotated, Any
 import polars as pl
 from typer import Option
 
-from simperf_polars.cli.flags import text
-from simperf_polars.cli.values import Many, split
+from simperf_polars.cli.values import Many, split, text
 from simperf_polars.errors import SimperfError
 from simperf_polars.notes import warn
 from simperf_polars.report.levels import matching

@@ -75,9 +75,8 @@ def tenth_of_value(x: Inputs, statistic: Statistic) -> pl.Expr:
 
 def check_needs(what: str, needs: Collection[str], roles: Collection[str]) -> None:
     if unmet := _unmet(needs, roles):
-        raise SimperfError(
-            f"{what} needs {' and '.join(map(_in_words, unmet))}, which {'was' if len(unmet) == 1 else 'were'} not given."
-        )
+        words = " and ".join(map(_in_words, unmet))
+        raise SimperfError(f"{what} needs {words}, which {'was' if len(unmet) == 1 else 'were'} not given.")
 
 
 def _unmet(needs: Collection[str], roles: Collection[str]) -> list[str]:

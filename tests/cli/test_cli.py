@@ -7,6 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
+from simperf_polars.errors import on_the_command_line
 from tests.studies import ROLES, methods_study
 
 FLAGS = "--estimate est --se se --true 1 --method method --by n --rep rep".split()
@@ -44,7 +45,9 @@ def test_compare_and_diagnose(simperf, runs):
     got = printed(simperf, "compare", runs, *FLAGS, "--ref", "b", "--thresholds", "bias=0.5")
     assert_frame_equal(got, results.compare(thresholds={"bias": 0.5}))
     assert "not distinguishable" in simperf("compare", runs, *FLAGS)[1]
-    assert_frame_equal(printed(simperf, "diagnose", runs, *FLAGS), results.diagnose())
+    with on_the_command_line():
+        findings = results.diagnose()
+    assert_frame_equal(printed(simperf, "diagnose", runs, *FLAGS), findings)
     assert "No findings" in simperf("diagnose", runs, "--estimate", "est")[1]
     assert "\nBias (6 groups)\n10  a " in simperf("diagnose", runs, *FLAGS[:4], "--true", 0, *FLAGS[6:])[1]
 

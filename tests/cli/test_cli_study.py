@@ -65,7 +65,7 @@ def test_describe_shows_the_levels_and_a_command_that_runs(simperf, study):
         ("--estimate est --missing rep", ["--missing rep needs --rep"]),
         ("--p-value q", ["(given as --p-value)"]),
         ("--estimate est --mc-level 2", ["--mc-level must"]),
-        ("--estimate est --method method --rep rep", ["--by, --method or --rep", "method = a"]),
+        ("--estimate est --method method --rep rep", ["to --by or --method", "method = a"]),
     ],
 )
 def test_messages_speak_of_flags(flags, words, simperf, study):

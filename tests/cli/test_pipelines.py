@@ -152,3 +152,24 @@ def test_a_table_that_a_lazy_query_sank_opens_as_a_summary(level, tmp_path):
     shown, expected = (summary.render("markdown", mark=True).split("\n\n") for summary in (sunk, whole))
     assert shown[0] == expected[0]
     assert "holds no settings" in shown[-1]
+
+
+def test_a_control_may_be_named_in_the_config_file(job):
+    expected = sp.summarize(methods_study(reps=30), **ROLES, measures="bias", control="b").frame
+    assert_frame_equal(frame_of(job("--measures bias --format csv", 'control = "b"')), expected)
+
+
+def test_plan_control_is_a_command(job):
+    expected = sp.Results(methods_study(reps=30), **ROLES).plan_control("b", "bias")
+    assert_frame_equal(frame_of(job("--measures bias --control b --format csv", command="plan-control")), expected)
+
+
+def test_joint_is_a_command(job):
+    expected = sp.Results(methods_study(reps=30), **ROLES, estimand="n", level=0.9).joint("trapezoid").frame
+    assert_frame_equal(frame_of(job("--estimand n --weights trapezoid --format csv", command="joint")), expected)
+
+
+def test_the_flags_for_the_kind_of_study(job):
+    kind = {"cluster": "rep", "random_truth": True, "missing": ["measure", "row"], "filter": "rep > 3", "level": 0.9}
+    got = frame_of(job("--cluster rep --random-truth --missing measure,row --filter rep>3 --format csv"))
+    assert_frame_equal(got, sp.summarize(methods_study(reps=30), **ROLES, **kind).frame)
