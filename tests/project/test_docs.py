@@ -22,9 +22,13 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
-    if "data/" in blocks(page, "python") + blocks(page, "sh"):  # a page about the checkout's worked studies
+    if re.search(
+        r"data[/.]", blocks(page, "python") + blocks(page, "sh")
+    ):  # a page about the checkout's worked studies
         shutil.copytree(ROOT / "data", tmp_path / "data")
     (tmp_path / "docs/images").mkdir(parents=True)
+    for name, text in re.findall(r'^```\w+ title="(.+?)"\n(.*?)^```', page.read_text(), re.DOTALL | re.MULTILINE):
+        (tmp_path / name).write_text(text)
     (tmp_path / "examples.py").write_text(blocks(page, "python"))
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for command in ([sys.executable, "examples.py"], ["bash", "-ec", blocks(page, "sh")]):
