@@ -17,7 +17,7 @@ KEYS = "n", "rep", "method"
 ROWS = pl.read_csv(ROOT / "tests/stored/sample_study.csv")
 
 
-@pytest.fixture(params=["study_v2_rerun"])
+@pytest.fixture(params=["study_v2_rerun", "study_v3"])
 def folder(request, tmp_path):
     return shutil.copytree(ROOT / "tests/stored" / request.param, tmp_path / "study")
 
