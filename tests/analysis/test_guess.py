@@ -242,3 +242,7 @@ def test_the_replications_are_found_among_an_r_objects_parts(file, part):
 
 def test_numbers_that_r_made_text_are_found():
     assert sp.guess_roles(R_FILES / "numbers_as_text.rds")["estimate"] == "est"
+
+
+def test_simdesigns_replications_go_before_its_summary():
+    assert sp.guess_roles(R_FILES / "packages/array")["object"] == "stored_results"

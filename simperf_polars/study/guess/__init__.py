@@ -6,14 +6,14 @@ first, since whether a column is a result or a truth shows only within the group
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
-from simperf_polars import notes
 from simperf_polars.errors import SimperfError, SimperfWarning
-from simperf_polars.io.formats.r.parts import options_for_parts
+from simperf_polars.io.formats.r.parts import parts_of_first_file
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.io.table import StudyKeys, Table
@@ -28,47 +28,53 @@ from simperf_polars.study.guess.truth import guess_truth, own_truths
 __all__ = ["OWN_MEASURES", "Guess", "Guessed", "arguments_of", "guess_study"]
 
 OWN_MEASURES = ("mean", "rate")  # which a command takes, and `Results` does not
-_ORDER = "object estimate se var lower upper df p_value level true random_truth estimand method rep converged by"
+_ORDER = "estimate se var lower upper df p_value level true random_truth estimand method rep converged by"
 _PARTNERS = {"se": "named_se", "var": "named_se", "df": "named_df", "p_value": "p_values"}
-_MOST_ROWS, _LEAST_SAMPLED_REPS = 1_000_000, 20
+_SURE = 2  # as the first figure of a likeness
+_MOST_ROWS, _LEAST_SAMPLED_REPS, _MOST_PARTS = 1_000_000, 20, 10
 
 
 @dataclass(frozen=True, eq=False)
 class Guessed:
     table: Table
+    options: ReadOptions  # with which it was read
     rows: pl.DataFrame  # those that were looked at
     height: int  # of the whole table
     guesses: Sequence[Guess]
-    part: str | None  # of an R object
 
 
 def guess_study(source: Any, options: ReadOptions) -> Guessed:
     """The source's table and the guesses about it. Of an R object's parts, the one that is most like replications."""
-    found, errors = [], []
-    for own in [*options_for_parts(source, options), options]:
-        try:
-            with warnings.catch_warnings(action="ignore", category=SimperfWarning):  # until one is chosen
-                table = open_table(source, own)
-            with explained(table):
-                height = table.frame.select(pl.len()).collect().item()
-                rows = _sample_of(table, height)
-        except SimperfError as error:
-            errors.append(error)
-            continue
-        part = None if own is options else own.object
-        found.append(Guessed(table, rows, height, _guesses(table, rows, height), part))
-    if not found:
-        raise errors[-1]
-    best = max(found, key=_likeness)
-    notes.warn(*best.table.notes)
-    guesses = list(best.guesses)
-    if best.part:
-        others = [
-            one.part for one in found if one.part and one is not best and _likeness(one)[:2] == _likeness(best)[:2]
-        ]
-        guesses.append(Guess("object", best.part, "part", not others, {"columns": others}))
+    parts = [_guessed(table, own) for own, table in parts_of_first_file(source, options)]
+    parts.sort(key=_likeness, reverse=True)
+    if parts and _likeness(parts[0])[0] < _SURE:  # each file may hold one replication, which shows nothing alone
+        parts = sorted(_in_every_file(source, parts[:_MOST_PARTS]), key=_likeness, reverse=True)
+    if not parts:
+        return _guessed(open_table(source, options), options)
+    best = _guessed(open_table(source, parts[0].options), parts[0].options)
+    if best.options.object is None:
+        return best
+    rivals = [one.options.object for one in parts[1:] if _likeness(one)[:2] == _likeness(parts[0])[:2]]
+    part = Guess("object", best.options.object, "part", not any(rivals), {"columns": list(filter(None, rivals))})
+    return replace(best, guesses=[part, *best.guesses])
+
+
+def _in_every_file(source: Any, parts: Sequence[Guessed]) -> list[Guessed]:
+    found = []
+    with warnings.catch_warnings(action="ignore", category=SimperfWarning):  # until one is chosen
+        for part in parts:
+            with suppress(SimperfError):
+                found.append(_guessed(open_table(source, part.options), part.options))
+    return found
+
+
+def _guessed(table: Table, options: ReadOptions) -> Guessed:
+    with explained(table):
+        height = table.frame.select(pl.len()).collect().item()
+        rows = _sample_of(table, height)
     order = [*_ORDER.split(), *OWN_MEASURES]
-    return replace(best, guesses=sorted(guesses, key=lambda guess: order.index(guess.role)))
+    guesses = sorted(_guesses(table, rows, height), key=lambda guess: order.index(guess.role))
+    return Guessed(table, options, rows, height, guesses)
 
 
 def arguments_of(guesses: Sequence[Guess]) -> dict[str, Any]:
@@ -91,11 +97,11 @@ def _sample_of(table: Table, height: int) -> pl.DataFrame:
 
 
 def _likeness(study: Guessed) -> tuple[int, int, int]:
-    """To a table of replications."""
+    """To replications: how surely it has estimates or tests, its number of roles, and its rows."""
     leads = [guess for guess in study.guesses if guess.value and guess.role in ("estimate", "p_value", "lower")]
     given = arguments_of(study.guesses).keys()
     outputs = given & {"estimate", "se", "var", "lower", "p_value", "true", "rep"}
-    return bool(leads) + any(lead.sure for lead in leads), len(outputs), study.height
+    return max((_SURE if lead.sure else 1 for lead in leads), default=0), len(outputs), study.height
 
 
 def _guesses(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:

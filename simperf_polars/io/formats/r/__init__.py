@@ -20,14 +20,19 @@ from simperf_polars.io.table import Stray, Table
 from simperf_polars.notes import files as file_notes
 
 
-@one_by_one
-def read(file: File, options: ReadOptions) -> Table:
+def parsed(file: File, options: ReadOptions) -> tuple[RObject, Sequence[str]]:
+    """The file's object, and the texts whose encoding had to be guessed."""
     content = file.content()
     parse = qs2.parse if content.startswith((qs2.SERIALIZED, qs2.QDATA)) else parser.parse
     try:
-        root, guessed = parse(content, file, options.encoding)
+        return parse(content, file, options.encoding)
     except Broken as error:
         raise damaged(file, "R", error) from None
+
+
+@one_by_one
+def read(file: File, options: ReadOptions) -> Table:
+    root, guessed = parsed(file, options)
     if root.is_failure:
         raise NoTable(f"{file} is an R file that holds only NULL, NA or an error, as a job that failed leaves it.")
     search = TableFinder(str(file), options)

@@ -10,24 +10,22 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.io import formats
 from simperf_polars.io.files import File, is_url
 from simperf_polars.io.folders.finding import find_files
-from simperf_polars.io.formats.r import parser, qs2, simdesign
+from simperf_polars.io.formats.r import parsed, simdesign
 from simperf_polars.io.formats.r.objects import NULL
 from simperf_polars.io.formats.r.search import TableFinder
-from simperf_polars.io.formats.r.streams import Broken
 from simperf_polars.io.options import ReadOptions
+from simperf_polars.io.table import Table
 
-_MOST_PARTS = 20
 
-
-def options_for_parts(source: Any, options: ReadOptions) -> list[ReadOptions]:
-    """For each table in the source's first file, if it is R's, the options that read it."""
+def parts_of_first_file(source: Any, options: ReadOptions) -> list[tuple[ReadOptions, Table]]:
+    """Each of its tables, after the options that would read it. Empty unless it is R's and has several."""
     sources = [source] if isinstance(source, str | os.PathLike) else source
     if options.object is not None or not isinstance(sources, list | tuple) or not all(map(_can_be_reread, sources)):
         return []
     try:
         first = find_files(sources, options)[0][0]
-        return list(_parts(first, options))[:_MOST_PARTS] if formats.format_of(first).name == "R" else []
-    except (Broken, SimperfError):  # which reading the table will report
+        return list(_parts(first, options)) if formats.format_of(first).name == "R" else []
+    except SimperfError:  # which reading the table will report
         return []
 
 
@@ -38,19 +36,19 @@ def _can_be_reread(source: object) -> bool:
     return path.is_file() or path.is_dir() or not path.exists()  # which may be a glob
 
 
-def _parts(file: File, options: ReadOptions) -> Iterator[ReadOptions]:
-    content = file.content()
-    parse = qs2.parse if content.startswith((qs2.SERIALIZED, qs2.QDATA)) else parser.parse
-    root, _ = parse(content, file, options.encoding)
-    if simdesign.stored_results(root) is not NULL:
-        yield replace(options, object="stored_results")
-    for name, column in zip(root.names, root.items, strict=True) if root.is_frame else ():
-        if column.kind == "list" and any(cell.is_frame for cell in column.items):
-            yield replace(options, object=name)
-    found = [] if root.is_frame else [one for one in TableFinder(str(file), options).tables(root) if one.height]
-    if len(found) > 1:
-        for one in sorted(found, key=lambda one: len(one.path)):
+def _parts(file: File, options: ReadOptions) -> Iterator[tuple[ReadOptions, Table]]:
+    root, finder = parsed(file, options)[0], TableFinder(str(file), options)
+    hidden = [] if simdesign.stored_results(root) is NULL else ["stored_results"]
+    if root.is_frame:
+        columns = zip(root.names, root.items, strict=True)
+        hidden += [name for name, column in columns if any(cell.is_frame for cell in column.items)]
+    if root.is_frame and not hidden:
+        return
+    found = [((name,), one) for name in hidden for one in finder.tables(root, (name,))]
+    found += [((), one) for one in finder.tables(root)]
+    for steps, one in found if len(found) > 1 else ():
+        if isinstance(one.table, Table):
+            path = "/".join([*steps, *one.path]).removesuffix("/*")
             # Loose vectors have no path of their own: they are found by their names, as the roles would find them.
             roles = {"estimate": sorted(one.columns)} if one.loose else {}
-            path = "/".join(one.path).removesuffix("/*")
-            yield replace(options, object=None if path in ("", "*") else path, roles=roles)
+            yield replace(options, object=None if path in ("", "*") else path, roles=roles), one.table
