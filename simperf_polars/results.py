@@ -357,15 +357,17 @@ class Results:
         mc_level: float = 0.95,
         title: str = "Simulation report",
         where: Where = None,
+        control: Any = None,
     ) -> None:
         """Write one HTML page that needs no network: the study's answer, and a map of it that the reader can explore.
 
-        The findings, plots, a table, the scoreboard and a methods section follow. `where` keeps some groups.
+        The findings, plots, a table, the scoreboard and a methods section follow. `where` keeps some groups, and
+        `control` is as for `summarize`.
         """
         from simperf_polars.report.page import page
 
         target = check_target(path, (".html", ".htm"), self._source.paths)
-        review = self._review(measures, mcse, mc_level, where)
+        review = self._review(measures, mcse, mc_level, where, control)
         write_whole(target, self._run(lambda study: page(study, review, title, list(where or {})), listed(measures)))
 
     def render_methods(
@@ -375,6 +377,7 @@ class Results:
         mcse: Formula = "standard",
         *,
         where: Where = None,
+        control: Any = None,
     ) -> str:
         """A paper's methods section, under the headings of ADEMP, in "text", "markdown", "latex" or "html".
 
@@ -386,7 +389,7 @@ class Results:
 
         methods.check_format(format)
         asked = self._with_the_mean(measures)
-        summary = self.summarize(["missing_rate", *asked], mcse)
+        summary = self.summarize(["missing_rate", *asked], mcse, control=control)
         settings = summary._settings
         frame = summary.frame.filter(matching(summary.frame, settings, where))
         conduct = self._run(lambda study: Conduct.of(study, frame, settings), asked)

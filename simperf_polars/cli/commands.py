@@ -223,12 +223,13 @@ def report(
     mcse: Mcse = "standard",
     mc_level: McLevel = 0.95,
     where: Where = None,
+    control: Control = None,
     title: Annotated[str, Option(help="The page's title.")] = "Simulation report",
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The page to write.")] = Path("report.html"),
 ) -> None:
     """One HTML page with the study's answer, and a map, findings, plots and tables to explore."""
-    asked = opened.measures(measures)
-    opened().report(output, measures=asked, mcse=mcse, mc_level=mc_level, title=title, where=levels(where))  # type: ignore[arg-type]
+    chosen: dict[str, Any] = {"measures": opened.measures(measures), "mcse": mcse, "control": opened.method(control)}
+    opened().report(output, mc_level=mc_level, title=title, where=levels(where), **chosen)
     print(f"Wrote {output}")
 
 
@@ -239,6 +240,7 @@ def methods(
     measures: Measures = None,
     mcse: Mcse = "standard",
     where: Where = None,
+    control: Control = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write to a file: .txt .md .tex .html.")
     ] = None,
@@ -248,7 +250,8 @@ def methods(
     results, formats = opened(), {tables.suffix_of(name): name for name in tables.RENDERERS}
     target = output and check_target(output, formats, results._source.paths)
     chosen: Any = formats[target.suffix.lower()] if target else format
-    section = results.render_methods(chosen, opened.measures(measures), mcse, where=levels(where))  # type: ignore[arg-type]
+    asked, cheap = opened.measures(measures), opened.method(control)
+    section = results.render_methods(chosen, asked, mcse, where=levels(where), control=cheap)  # type: ignore[arg-type]
     if target:
         write_whole(target, f"{section}\n".encode())
     else:

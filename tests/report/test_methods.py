@@ -60,6 +60,11 @@ def test_it_says_what_is_so(rows, roles, words):
     assert words in said(rows, **roles)
 
 
+def test_a_continuous_factor_has_a_range_in_place_of_levels():
+    rows = methods_study(reps=5, scenarios=range(20)).with_columns(k=pl.col("n") % 2, n=(pl.col("n") + 1) / 8)
+    assert "n (continuous, from 0.125 to 2.5); k (0 and 1). This gave 20 scenarios." in said(rows)
+
+
 def test_a_fit_of_two_estimands_counts_once():
     lost = (pl.col("rep") < 5) & (pl.col("k") == 0) | pl.col("rep").is_between(3, 9) & (pl.col("k") == 1)
     rows = ROWS.with_columns(pl.when(~(lost & (pl.col("method") == "b") & (pl.col("n") == 20))).then("est"))

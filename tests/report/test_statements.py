@@ -37,7 +37,7 @@ def test_the_worst_news_comes_first():
         "bold covered too seldom in all 6 scenarios: coverage fell to 67.2% (MCSE 1.5%).",
         "biased was biased where shape = skew: bias reached −0.400 (MCSE 0.013).",
         "good and noisy held up on bias, relative error in model SE and coverage in all 6 scenarios.",
-        "On root mean squared error, bold and good were best or level in all 6 scenarios; "
+        "On root mean squared error, bold and good were best or joint best in all 6 scenarios; "
         "noisy was clearly behind in 6 of 6.",
     ]
 
@@ -70,6 +70,14 @@ def test_where_a_fault_lies(mcses, words):
 def test_faults_that_fill_most_of_a_level_are_placed_in_it():
     a, b = np.divmod(np.arange(24), 12)
     assert "in 7 of 24 scenarios, all where a = 1:" in biased_by(9 * (a == 1) * ((b % 2 == 0) | (b == 1)), a=a, b=b)[0]
+
+
+def test_a_continuous_factor_is_bounded_in_round_numbers():
+    rho, tau = np.random.default_rng(1).uniform(size=(2, 60))
+    assert (
+        f"where rho ≥ {np.floor(1_000 * rho[rho > 0.7].min()) / 1_000}:"
+        in biased_by(9 * (rho > 0.7), rho=rho, tau=tau)[0]
+    )
 
 
 def test_each_frailty_model_is_biased_where_its_law_is_wrong(reference):

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -11,18 +12,20 @@ import polars as pl
 
 from simperf_polars.io.writer import FORMULA
 from simperf_polars.report.levels import Levels, key_name
-from simperf_polars.report.markup import Marked, html_text, joined
-from simperf_polars.report.naming import conventions, null_note, percent, reference
+from simperf_polars.report.markup import Marked, distinct, html_text, joined
+from simperf_polars.report.naming import conventions, null_note, percent, reference, sampling_note
 from simperf_polars.report.page.figures import LOOKS, Figures, Quantity
 from simperf_polars.report.plots.style import PALETTE
-from simperf_polars.report.rounding import ABSENT
+from simperf_polars.report.rounding import ABSENT, with_minus
 from simperf_polars.report.tables import Options, latex, markdown
 from simperf_polars.report.tables.of_comparison import VERDICTS
 from simperf_polars.report.tables.of_findings import NOTHING
+from simperf_polars.report.tables.of_summary import gains_note
 from simperf_polars.report.tables.sections import sections
 from simperf_polars.study.settings import Settings
 
 _SPARE_DECIMALS = 5  # that a number keeps beyond those of its text
+_RANGES = 5  # of a continuous factor
 _ESCAPES = {"latex": latex.escaped, "markdown": markdown.escaped}
 
 Comparison = tuple[pl.DataFrame, Settings] | None
@@ -38,8 +41,8 @@ def study_data(figures: Figures, comparison: Comparison, opening: Quantity) -> d
     rows = _with_texts(figures).join(_differences(figures, comparison), on=_PLACE, how="left", maintain_order="left")
     parts = rows.partition_by("quantity", include_key=False)
     return {
-        "words": _words(settings, comparison),
-        "figureMarkup": {name: {c: escape(c) for c in f"%−∞{ABSENT}"} for name, escape in _ESCAPES.items()},
+        "words": _words(figures, comparison),
+        "figureMarkup": {name: {c: escape(c) for c in f"%−∞×{ABSENT}"} for name, escape in _ESCAPES.items()},
         "keys": [_key(figures, levels, k) for levels in (scenarios, methods) for k in range(len(levels.keys))],
         "scenarios": {
             "name": figures.scenario_names,
@@ -86,16 +89,26 @@ def _positions(levels: Levels) -> list[tuple[int, ...]]:
 
 
 def _key(figures: Figures, levels: Levels, k: int) -> dict[str, Any]:
-    settings, key = figures.settings, levels.keys[k]
-    innermost = settings.estimand if figures.is_curve else figures.scenarios.keys[-1:] and figures.scenarios.keys[-1]
+    settings, key, own = figures.settings, levels.keys[k], _levels_of(levels, k)
+    along = [settings.estimand] if figures.is_curve else figures.continuous[:1] or figures.scenarios.keys[-1:]
     return {
         "id": key,
         "name": label(key_name(key, settings)),
         "role": "method" if key in settings.method else "estimand" if key == settings.estimand else "factor",
         "numeric": levels.values.dtypes[k].is_numeric(),
-        "innermost": key == innermost,
-        "levels": list(map(label, _levels_of(levels, k).names())),
+        "innermost": key in along,
+        "levels": list(map(label, own.names())),
+        **(_continuous(own.values.to_series()) if key in figures.continuous else {}),
     }
+
+
+def _continuous(values: pl.Series) -> dict[str, Any]:
+    """Short labels for an axis, and a few ranges to filter by in place of the levels, with each level's range."""
+    short = [ABSENT if value is None else with_minus(f"{float(f'{value:.3g}'):g}") for value in values]
+    ranges = [position * _RANGES // len(short) for position in range(len(short))]
+    ends = [(ranges.index(i), ranges.index(i) + ranges.count(i) - 1) for i in range(_RANGES)]
+    names = distinct(f"{short[first]} to {short[last]}" for first, last in ends)
+    return {"continuous": True, "short": short, "choices": [{"text": name} for name in names], "choiceOf": ranges}
 
 
 def _measure(quantity: Quantity, settings: Settings) -> dict[str, Any]:
@@ -133,6 +146,7 @@ def _with_texts(figures: Figures) -> pl.DataFrame:
         mcseText=text["mcse"],
         limitsText=text["low"] + ", " + text["high"],
         targetText=text["target"],
+        gainText=pl.Series([gain and f"×{gain:,.{int(gain < 10)}f}" for gain in rows["gain"]], dtype=pl.String),
     )
 
 
@@ -152,7 +166,7 @@ def _differences(figures: Figures, comparison: Comparison) -> pl.DataFrame:
         for row in part.rows:
             difference, mcse = pairs[row]
             aside = "" if mcse is None or difference is None else f" ({part.write(mcse)})"
-            texts[row] = f"{part.write(difference)}{aside}".replace("-", "−")
+            texts[row] = with_minus(f"{part.write(difference)}{aside}")
     found = frame.select("difference", "measure", pl.col("verdict").cast(pl.String), differenceMcse="mcse")
     found = found.with_columns(
         *figures.places(frame, settings), differenceText=pl.Series([texts[i] for i in sorted(texts)])
@@ -162,7 +176,8 @@ def _differences(figures: Figures, comparison: Comparison) -> pl.DataFrame:
     return ours.join(found, on=["measure", "scenario", "method"]).drop("measure")
 
 
-def _words(settings: Settings, comparison: Comparison) -> dict[str, Any]:
+def _words(figures: Figures, comparison: Comparison) -> dict[str, Any]:
+    settings = figures.settings
     limits = f"{percent(settings.mc_level)} Monte Carlo limits"
     against = reference(settings) if comparison else ""
     errors = "paired" if settings.rep else "unpaired"
@@ -171,16 +186,18 @@ def _words(settings: Settings, comparison: Comparison) -> dict[str, Any]:
         "Percentages differ by percentage points.",
         *(meaning for verdict, meaning in VERDICTS.items() if comparison and verdict in comparison[0]["verdict"]),
     ]
+    caveats = [gains_note(figures.assessment.summary, settings) if settings.control else "", sampling_note(settings)]
+    caveats = [*filter(None, caveats), *Options.notes(pl.DataFrame(), replace(settings, notes=[]))]
     return {
         "limits": limits,
         "difference": f"Against {against}",
-        "best": "best, or level with the best",
+        "best": "best, or cannot be told from the best",
         "statuses": {"sound": "Sound", "fault": "A fault", "cautious": "Cautious", "unjudged": "Not judged"},
         "looks": LOOKS,
         "palette": PALETTE,
         "footnotes": {
-            "mcse": label("Monte Carlo standard errors (MCSE) are in parentheses."),
-            "limits": label(f"{limits} are in parentheses."),
+            "mcse": label(joined(["Monte Carlo standard errors (MCSE) are in parentheses.", *caveats], " ")),
+            "limits": label(joined([f"{limits} are in parentheses.", *caveats], " ")),
             "difference": label(joined(differences, " ")),
         },
         "nothing": "No figure matches these choices.",

@@ -9,6 +9,7 @@ import polars as pl
 
 from simperf_polars.analysis.keys import factors, group_ids, strata, without_settings
 from simperf_polars.analysis.review import Review
+from simperf_polars.analysis.trend import is_continuous
 from simperf_polars.measures.measure import Facts
 from simperf_polars.report.levels import Levels
 from simperf_polars.report.naming import method_in_a_sentence, name_in_a_sentence
@@ -24,7 +25,7 @@ LOOKS = {
     "fault": "Fault (▲ above the target, ▼ below; darker is further off)",
     "cautious": "Cautious: valid, but conservative",
     "sound": "Sound: no clear fault",
-    "best": "Best, or level with the best",
+    "best": "Best, or cannot be told from the best",
     "plain": "No target (darker is higher)",
     "unjudged": "Could not be judged",
 }
@@ -61,6 +62,7 @@ class Figures:
         self.scenarios = Levels.of(frame, strata(settings) + factors(settings), settings)
         self.methods = Levels.of(frame, settings.method, settings)
         self.estimands = Levels.of(frame, [key for key in settings.by if key == settings.estimand], settings)
+        self.continuous = [key for key in settings.by if is_continuous(frame, settings, key)]
         # Spread alone says little, so it follows the other leading measures unless it was asked to rank the methods.
         ranked = set(assessment.rows.filter(pl.col("best").is_not_null())["measure"])
         self.scored = [name for name in leading if name in ranked or not settings.facts(name).only_spread]
@@ -80,12 +82,13 @@ class Figures:
             placed += [(row, number, list(quantities).index((name, at_null))) for row in part.rows]
         self.quantities = list(quantities.values())
         places = pl.DataFrame(placed, dict.fromkeys(["row", "rounding", "quantity"], pl.UInt32), orient="row")
-        rows = assessment.rows.select("status", "best", "beaten", "barred", "target", "side", "distance", "by_chance")
+        rows = assessment.rows.select("status", "best", "beaten", "sd", "target", "side", "distance", "by_chance")
         rows = rows.with_columns(
             *frame.select(pl.col("value").fill_nan(None), "mcse", "nsim", low="mc_lower", high="mc_upper"),
             scenario=self.scenarios.index,
             method=self.methods.index,
             estimand=self.estimands.index,
+            gain=frame["gain"] if settings.control else pl.lit(None, pl.Float64),
         )
         rows = places.hstack(rows[places["row"]]).sort("quantity", "scenario", "method")
         rates = [i for i, quantity in enumerate(self.quantities) if quantity.facts.unit == "rate"]
@@ -176,4 +179,4 @@ def in_sds() -> pl.Expr:
     """A figure's distance from its target, in SDs of one replication, by which measures can be put in order."""
     target = pl.col("target")
     of_rate = pl.when("is_rate", target.is_between(0, 1, "none")).then((target * (1 - target)).sqrt())
-    return (pl.col("distance") / of_rate.fill_null(pl.col("mcse") * pl.col("nsim").sqrt())).fill_nan(0).fill_null(0)
+    return (pl.col("distance") / of_rate.fill_null(pl.col("sd"))).fill_nan(0).fill_null(0)

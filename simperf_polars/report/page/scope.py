@@ -1,15 +1,19 @@
 """Words for some of a study's methods, and for some of its scenarios."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from itertools import combinations
+from typing import Any
 
 from simperf_polars.analysis.keys import factors
 from simperf_polars.report.levels import Levels, key_name, names_its_key
 from simperf_polars.report.markup import in_words
 from simperf_polars.report.naming import method_in_a_sentence
 from simperf_polars.report.page.figures import Figures
+from simperf_polars.report.rounding import with_minus
 
 _MOST_NAMED, _MOST_KEYS = 4, 3
+_SLACK = 10  # one level in so many is next to nothing
 _TELLING = 5  # this many scenarios that all share some levels are worth saying so of
 
 
@@ -20,6 +24,7 @@ class Scope:
         self._has_methods = bool(settings.method)
         self._keys = [key_name(key, settings) for key in scenarios.keys]
         self._is_numeric = [dtype.is_numeric() for dtype in scenarios.values.dtypes]
+        self._is_continuous = [key in figures.continuous for key in scenarios.keys]
         self._parts = scenarios.parts()
         self._values = scenarios.values.rows()
         varied = [key for key, column in zip(scenarios.keys, scenarios.values, strict=True) if column.n_unique() > 1]
@@ -49,25 +54,23 @@ class Scope:
             return f"{lead} both {self.noun}s" if total == 2 else f"{lead} all {total:,} {self.noun}s"
         return f"{lead} {count:,} of {total:,} {self.noun}s"
 
-    def at(self, scenario: int) -> str:
-        return ", ".join(_named(self._keys[k], self._parts[scenario][k]) for k in self._varied)
-
     def exactly(self, chosen: Collection[int], among: Collection[int]) -> str:
         """These scenarios by the levels that pick out just them; empty if no few levels do."""
         picked, words = self._tightest(chosen, among)
         return words if picked == len(chosen) else ""
 
     def within(self, chosen: Collection[int], among: Collection[int]) -> str:
-        """Levels that all these scenarios share, and at most half of all do; empty if there are none."""
+        """Levels that hold all these scenarios, and not many others; empty if there are none."""
         picked, words = self._tightest(chosen, among)
-        return words if len(chosen) >= _TELLING and picked <= len(among) / 2 else ""
+        return words if len(chosen) >= _TELLING and picked <= min(len(among) / 2, 4 * len(chosen)) else ""
 
     def _tightest(self, chosen: Collection[int], among: Collection[int]) -> tuple[int, str]:
         """The simplest conditions that keep these scenarios and the fewest others, with the number that they keep."""
         conditions, kept = {}, {}
         for k in self._varied:
-            levels = {self._parts[i][k] for i in chosen}
-            if words := self._condition(k, levels, {self._parts[i][k]: self._values[i][k] for i in sorted(among)}):
+            values = {self._parts[i][k]: self._values[i][k] for i in sorted(among)}
+            words, levels = self._condition(k, {self._parts[i][k] for i in chosen}, values)
+            if len(levels) < len(values):
                 conditions[k], kept[k] = words, {i for i in among if self._parts[i][k] in levels}
         options = (keys for size in range(1, _MOST_KEYS + 1) for keys in combinations(conditions, size))
         sizes = {keys: len(set.intersection(*(kept[k] for k in keys))) for keys in options}
@@ -76,27 +79,34 @@ class Scope:
         best = min(sizes, key=sizes.__getitem__)
         return sizes[best], f" where {in_words([conditions[k] for k in best])}"
 
-    def _condition(self, k: int, levels: Collection[str], values: Mapping[str, float | None]) -> str:
-        """Empty if it would take too many words, or keep every level. `values` has all the levels of key `k`."""
-        every, key = list(values), self._keys[k]
-        if len(levels) == len(every):
-            return ""
-        if self._is_numeric[k] and len(levels) > 2 and None not in values.values():
-            every.sort(key=lambda level: values[level] or 0)
-            places = [i for i, level in enumerate(every) if level in levels]
-            first, last = every[places[0]], every[places[-1]]
-            if places[-1] - places[0] < len(places):
-                if first == every[0]:
-                    return f"{key} ≤ {last}"
-                return f"{key} ≥ {first}" if last == every[-1] else f"{first} ≤ {key} ≤ {last}"
-        if len(levels) > _MOST_NAMED:
-            others = [level for level in every if level not in levels]
-            return f"{key} was not {in_words(others, 'or')}" if len(others) < 3 else ""
-        return _named(key, in_words([level for level in every if level in levels], "or"))
+    def _condition(self, k: int, levels: set[str], values: Mapping[str, Any]) -> tuple[str, set[str]]:
+        """A few words on key `k` that keep these levels, and all those that they keep. `values` has every level."""
+        key, listed = self._keys[k], [level for level in values if level in levels]
+        if self._is_numeric[k] and None not in values.values():
+            words, spanned = self._span(k, levels, values)
+            if self._is_continuous[k] or len(levels) > _MOST_NAMED or (len(levels) > 2 and spanned == levels):
+                return words, spanned
+        if len(levels) <= _MOST_NAMED:
+            return in_words(listed, "or") if names_its_key(listed[0]) else f"{key} = {in_words(listed, 'or')}", levels
+        others = [level for level in values if level not in levels]
+        return (f"{key} was not {in_words(others, 'or')}", levels) if len(others) < 3 else ("", set(values))
+
+    def _span(self, k: int, levels: set[str], values: Mapping[str, Any]) -> tuple[str, set[str]]:
+        """From the least of these levels to the greatest. A bound that cuts off next to nothing is left out."""
+        every = sorted(values, key=values.__getitem__)
+        places, slack = [i for i, level in enumerate(every) if level in levels], len(every) // _SLACK
+        start = places[0] if places[0] > slack else 0
+        end = places[-1] if places[-1] < len(every) - 1 - slack else len(every) - 1
+        key, first, last = self._keys[k], every[start], every[end]
+        if self._is_continuous[k]:
+            first, last = _bound(values[first], ROUND_FLOOR), _bound(values[last], ROUND_CEILING)
+        words = f"{key} ≥ {first}" if end == len(every) - 1 else f"{f'{first} ≤ ' if start else ''}{key} ≤ {last}"
+        return words, set(every[start : end + 1])
 
 
-def _named(key: str, level: str) -> str:
-    return level if names_its_key(level) else f"{key} = {level}"
+def _bound(value: float, rounding: str) -> str:
+    """To three digits, rounded outwards so that it is still a bound."""
+    return with_minus(f"{float(Context(3, rounding).create_decimal(repr(value))):g}")
 
 
 def some_levels(levels: Levels, chosen: Sequence[int]) -> str:

@@ -267,7 +267,7 @@ class _Writer:
             is_clear_cut = leaders.height == 1 and wins + lost.height == total
             places = self._where(won["scenario"], contest["scenario"]) if is_clear_cut else []
             where = (*(words for words in places if words.startswith(" where")), self._scope.how_many(wins, total))
-            yield (who, (f" {_were(leaders.height)} best or level",), where, (behind, "")), won
+            yield (who, (f" {_were(leaders.height)} best or joint best",), where, (behind, "")), won
 
     def range(self) -> list[Statement]:
         """Of the first measure with figures, for one estimand. The mean comes first where there is one."""

@@ -47,7 +47,7 @@ def of_summary(frame: pl.DataFrame, settings: Settings, options: Options) -> Lay
     footnotes = [
         fixed,
         _parentheses(frame, settings, options.limits),
-        _gains(frame, settings) if settings.control else "",
+        gains_note(frame, settings) if settings.control else "",
         sampling_note(settings),
         "" if lists_nsim else _replications(frame["nsim"].filter(used)),
         conventions(names, settings) if _MEASURE in across or settings.labels.keys() & names else "",
@@ -175,7 +175,7 @@ def _parentheses(frame: pl.DataFrame, settings: Settings, limits: bool) -> str:
     return f"{what} are in parentheses{formula}."
 
 
-def _gains(frame: pl.DataFrame, settings: Settings) -> str:
+def gains_note(frame: pl.DataFrame, settings: Settings) -> str:
     control = method_name(settings.control, settings)
     if not frame["gain"].count():
         return joined(["None of these figures borrows precision from the control, ", control, "."])

@@ -55,10 +55,10 @@ function filterOf(key, change) {
       if (!where.get(key).size) where.delete(key);
     });
   const all = button("All", () => change(({ where }) => where.delete(key)));
-  const { node, show } = menu(labelled(key.name), key.levels, tick, all);
+  const { node, show } = menu(labelled(key.name), key.choices, tick, all);
   function follow({ where }) {
     const kept = [...(where.get(key) ?? [])];
-    const text = kept.length > 1 ? `${kept.length} of ${key.levels.length}` : (key.levels[kept[0]]?.text ?? "all");
+    const text = kept.length > 1 ? `${kept.length} of ${key.choices.length}` : (key.choices[kept[0]]?.text ?? "all");
     show((position) => kept.includes(position), text, kept.length > 0);
   }
   return { node, follow };

@@ -83,7 +83,7 @@ function plot(part, room, open) {
     axis(scenarios, order, { left, step, top, bottom }),
     targetLine(targets, left, step),
     series.flatMap(({ look, points }) => [
-      isCurve && hasColours && curve(points, starts, look),
+      isCurve && hasColours && !order.at(-1).continuous && curve(points, starts, look),
       hasLimits && limits(points.filter(Boolean), y, look),
       marks(points.filter(Boolean), look, size),
     ]),
@@ -94,6 +94,7 @@ function plot(part, room, open) {
     hasLimits && `Bars: ${words.limits}.`,
     targets.some(Number.isFinite) && "Dashes: the target.",
     isCurve && spread > 0 && methods.length > 1 && "The methods are moved slightly apart.",
+    order.at(-1)?.continuous && "The scenarios are evenly spaced, in order.",
     !hasColours && "Each mark is a method: point at it for its name.",
   ];
   return savable(svg, measure.id, notes.filter(Boolean).join(" "));

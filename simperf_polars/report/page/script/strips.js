@@ -9,7 +9,7 @@ export function runsOf(columns, key, { start, count }) {
   for (let i = start; i < start + count; i++) {
     const level = levelOf(columns[i], key);
     if (runs.at(-1)?.level === level) runs.at(-1).count++;
-    else runs.push({ start: i, count: 1, level, label: key.levels[level] });
+    else runs.push({ start: i, count: 1, level, label: key.short ? { text: key.short[level] } : key.levels[level] });
   }
   return runs;
 }

@@ -17,7 +17,7 @@ function records(stored) {
 }
 
 export const { words, figureMarkup, findingKinds, oddRows } = data;
-export const keys = data.keys.map((key, index) => ({ ...key, index }));
+export const keys = data.keys.map((key, index) => ({ choices: key.levels, ...key, index }));
 export const scenarioKeys = keys.filter((key) => key.role !== "method");
 export const methodKeys = keys.filter((key) => key.role === "method");
 export const scenarios = records(data.scenarios);
@@ -43,13 +43,20 @@ export function levelOf(item, key) {
   return item.levels[key.role === "method" ? key.index - scenarioKeys.length : key.index];
 }
 
-/** What a view keeps. The keys that vary come in the order of the columns of a map or plot, outermost first. */
+/**
+ * What a view keeps. `order` has the keys that head a map or a plot, outermost first, and `stub` those of a table.
+ * A continuous factor is filtered by its ranges, and heads a map only when the plots run along it.
+ */
 export function select(view) {
-  const passes = (some) => (item) => some.every((key) => view.where.get(key)?.has(levelOf(item, key)) ?? true);
-  const order = [...scenarioKeys.filter((key) => key !== view.along), ...(view.along ? [view.along] : [])];
-  const compare = (a, b) => order.reduce((gap, key) => gap || levelOf(a, key) - levelOf(b, key), 0);
+  const choice = (item, key) => key.choiceOf?.[levelOf(item, key)] ?? levelOf(item, key);
+  const passes = (some) => (item) => some.every((key) => view.where.get(key)?.has(choice(item, key)) ?? true);
+  const others = scenarioKeys.filter((key) => key !== view.along);
+  const order = [...others.filter((key) => !key.continuous), ...(view.along ? [view.along] : [])];
+  const stub = [...order, ...others.filter((key) => key.continuous)];
+  const compare = (a, b) => stub.reduce((gap, key) => gap || levelOf(a, key) - levelOf(b, key), 0);
   return {
     order,
+    stub,
     scenarios: scenarios.filter(passes(scenarioKeys)).sort(compare),
     methods: methods.filter(passes(methodKeys)),
     measures: measures.filter((measure) => view.measures.has(measure)),

@@ -7,10 +7,12 @@ import { pointAt } from "./tooltip.js";
 const MOST_ROWS = 40;
 const LATEX_PAGE = 40; // rows
 
+const tailOf = (text, { gainText }) => [text && `(${text})`, gainText].filter(Boolean).join(" ");
+
 /** What a cell says, for each choice of the table's kind: the figure, and what follows it in smaller type. */
 const CELLS = {
-  mcse: (figure) => [figure.text, figure.mcseText && `(${figure.mcseText})`],
-  limits: (figure) => [figure.text, figure.limitsText && `(${figure.limitsText})`],
+  mcse: (figure) => [figure.text, tailOf(figure.mcseText, figure)],
+  limits: (figure) => [figure.text, tailOf(figure.limitsText, figure)],
   difference: (figure) => [figure.differenceText, figure.verdict],
 };
 const CSV_COLUMNS = {
@@ -19,7 +21,7 @@ const CSV_COLUMNS = {
 };
 
 /** A row for each scenario and method, and a column for each measure, leaving out those that would be empty. */
-export function tableOf(selection, aside, stub = [...selection.order, ...methodKeys]) {
+export function tableOf(selection, aside, stub = [...selection.stub, ...methodKeys]) {
   const rows = [];
   const filled = new Set();
   for (const scenario of selection.scenarios) {

@@ -13,6 +13,7 @@ export function showTip(figure, x, y) {
     ["MCSE", figure.mcseText],
     [words.limits, figure.limitsText],
     ["Target", figure.targetText],
+    ["Gain from the control", figure.gainText],
     ["Replications", figure.nsim?.toLocaleString("en")],
     [words.difference, figure.differenceText && `${figure.differenceText}, ${figure.verdict}`],
   ].filter(([, text]) => text);

@@ -8,7 +8,7 @@ export function firstView() {
   return {
     map: measures.find((measure) => measure.opens),
     measures: new Set(measures.filter((measure) => measure.leads)),
-    where: new Map(), // for a key, the positions of the levels to keep
+    where: new Map(), // for a key, the positions of the choices to keep
     along: scenarioKeys.find((key) => key.innermost),
     aside: ASIDES[0],
     open: undefined, // a scenario
@@ -22,7 +22,7 @@ export function viewOf(address) {
   if (asked.has("measure")) view.measures = new Set(measures.filter(({ id }) => asked.getAll("measure").includes(id)));
   for (const key of keys) {
     const wanted = asked.getAll(`where.${key.id}`);
-    const kept = key.levels.flatMap((level, position) => (wanted.includes(level.text) ? [position] : []));
+    const kept = key.choices.flatMap((level, position) => (wanted.includes(level.text) ? [position] : []));
     if (kept.length) view.where.set(key, new Set(kept));
   }
   view.along = scenarioKeys.find((key) => key.id === asked.get("along")) ?? view.along;
@@ -41,7 +41,7 @@ export function addressOf(view) {
     if (!view.measures.size) asked.set("measure", "");
   }
   for (const [key, kept] of view.where) {
-    for (const position of kept) asked.append(`where.${key.id}`, key.levels[position].text);
+    for (const position of kept) asked.append(`where.${key.id}`, key.choices[position].text);
   }
   if (view.along !== first.along) asked.set("along", view.along.id);
   if (view.aside !== first.aside) asked.set("table", view.aside);
