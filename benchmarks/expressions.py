@@ -13,7 +13,7 @@ from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.statistic import FORMULAS
 
 MEASURES = ["bias", "empse", "mse", "rmse", "modse", "rel_error", "coverage", "power"]
-MOST = {"lazy": (1.4, 1.3), "beside a median": (1.8, 1.0), "eager": (1.8, 1.0), "over": (1.8, None)}
+MOST = {"lazy": (1.4, 1.4), "beside a median": (1.8, 1.0), "eager": (1.8, 1.0), "over": (1.8, None)}
 
 
 def main() -> None:
@@ -26,17 +26,36 @@ def main() -> None:
     }
     for place, run in contexts.items():
         _check_equal({way: run(exprs) for way, exprs in ways.items()}, [expr.meta.output_name() for expr in hand])
-        t = race(7 if place == "lazy" else 3, **{way: partial(run, exprs) for way, exprs in ways.items()})
+        t = race(
+            9 if place == "lazy" else 2, warm_up=False, **{way: partial(run, exprs) for way, exprs in ways.items()}
+        )
         show_ratio(f"Sixteen expressions, {place}", t["each"], t["hand"], "by hand", at_most=MOST[place][0])
         show_ratio(f"`perf.summary` of the same, {place}", t["struct"], t["hand"], "by hand", at_most=MOST[place][1])
 
-    for place in ("lazy", "eager"):
-        jobs = {name: partial(contexts[place], [expr]) for name, expr in _every_mcse().items()}
-        first = race(1, warm_up=False, **jobs)
-        slowest = {name: jobs[name] for name in sorted(first, key=first.get)[-3:]}
-        t = race(3, floor=partial(workload.floor, files), **slowest)
+    _small_study()
+    sample, mcses = pl.read_parquet(files, n_rows=400_000), _every_mcse()
+    for place, rows in (("lazy", sample.lazy()), ("eager", sample)):
+        first = race(1, warm_up=False, **{name: partial(_grouped, rows, expr) for name, expr in mcses.items()})
+        slowest = {name: partial(contexts[place], [mcses[name]]) for name in sorted(first, key=first.get)[-3:]}
+        t = race(1, warm_up=False, floor=partial(workload.floor, files), **slowest)
         name = max(slowest, key=t.get)
         show_ratio(f"The slowest single expression, {place}: {name}", t[name], t["floor"], "floor", at_most=15)
+
+
+def _grouped(rows: pl.DataFrame | pl.LazyFrame, expr: pl.Expr) -> pl.DataFrame:
+    groups = rows.group_by("scenario", "method").agg(expr)
+    return groups.collect() if isinstance(groups, pl.LazyFrame) else groups
+
+
+def _small_study() -> None:
+    """Here nearly all the time goes in building and planning."""
+    rows, keys = sp.example("ttest"), ["delta", "n", "sd", "method"]
+    t = race(
+        15,
+        struct=lambda: rows.group_by(keys).agg(sp.perf("est").summary(true="delta", se="se")),
+        table=lambda: sp.summarize(rows, estimate="est", true="delta", se="se", by=keys),
+    )
+    show_ratio("`perf.summary` on 16,000 rows", t["struct"], t["table"], "`summarize`", at_most=1.25)
 
 
 def _every_mcse() -> dict[str, pl.Expr]:

@@ -9,6 +9,7 @@ import polars as pl
 
 import simperf_polars as sp
 from benchmarks import workload
+from benchmarks.timing import race
 
 _SQL_COLUMNS = "scenario method n k centre empse ke bias sde mse sdmse kv v vv empse_v kc coverage power be rho".split()
 
@@ -29,10 +30,24 @@ def derived(name: str, write: Callable[[pl.DataFrame, Path], object]) -> list[st
     return sorted(map(str, folder.iterdir()))
 
 
-def check_against_duckdb(files: list[str], measures: str) -> None:
-    rows = (workload.duckdb_core if measures == "core" else workload.duckdb_standard)(files)
+def check_against_duckdb(files: list[str], measures: str) -> dict[str, float]:
+    """Checks our figures against DuckDB's, and gives the seconds that "ours" and "sql" took."""
+    found = {}
+    seconds = race(
+        1,
+        warm_up=False,
+        ours=lambda: found.update(summary=ours(files, measures)()),
+        sql=lambda: found.update(
+            rows=(workload.duckdb_core if measures == "core" else workload.duckdb_standard)(files)
+        ),
+    )
+    _check(**found)
+    return seconds
+
+
+def _check(summary: sp.Summary, rows: list[tuple[object, ...]]) -> None:
     sql = pl.DataFrame(rows, _SQL_COLUMNS[: len(rows[0])], orient="row").sort("scenario", "method")
-    c, wide = pl.col, ours(files, measures)().wide()
+    c, wide = pl.col, summary.wide()
     expected = sql.select(
         "empse",
         "bias",
@@ -45,7 +60,7 @@ def check_against_duckdb(files: list[str], measures: str) -> None:
     )
     np.testing.assert_allclose(wide[expected.columns], expected, rtol=1e-7, atol=1e-9)
     rates = {"coverage": "coverage", "power": "power"}
-    if measures == "standard":
+    if "rho" in sql:
         rates["be_coverage"] = "be"
         ratio = (c("empse").first().over("scenario") / c("empse")) ** 2
         np.testing.assert_allclose(wide["rel_precision"], sql.select(100 * (ratio - 1)).to_series(), atol=1e-7)

@@ -1,11 +1,13 @@
 """The same ten million rows in other shapes."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial, reduce
 from pathlib import Path
 
 import polars as pl
 
+import simperf_polars as sp
 from benchmarks.peers import check_against_duckdb, derived, ours, workload
 from benchmarks.timing import race, show_ratio
 
@@ -29,9 +31,11 @@ def _write(name: str, rows: pl.DataFrame, folder: Path) -> None:
 
 def main() -> None:
     for name in SHAPES:
-        files, standard_most = derived(name, partial(_write, name)), 0.7 if name == _WORST else 1
-        peers = {"core": (workload.duckdb_core, 1.25), "standard": (workload.duckdb_standard, standard_most)}
-        for measures, (sql, most) in peers.items():
-            check_against_duckdb(files, measures)
-            t = race(5 if measures == "core" else 3, ours=ours(files, measures), sql=partial(sql, files))
-            show_ratio(f"{name}, {measures}", t["ours"], t["sql"], "DuckDB", at_most=most)
+        files = derived(name, partial(_write, name))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The truth varies", sp.SimperfWarning)  # as it does in "1 group"
+            check_against_duckdb(files, "core")
+            t = race(7, warm_up=False, ours=ours(files, "core"), sql=partial(workload.duckdb_core, files))
+            show_ratio(f"{name}, core", t["ours"], t["sql"], "DuckDB", at_most=1)
+            t = check_against_duckdb(files, "standard")  # timed once, since it is far from its target
+            show_ratio(f"{name}, standard", t["ours"], t["sql"], "DuckDB", at_most=0.7 if name == _WORST else 1)

@@ -38,4 +38,4 @@ def show(work: str, value: float, unit: str, *, at_most: float | None = None, at
 
 
 def show_ratio(work: str, seconds: float, peer_seconds: float, peer: str, *, at_most: float | None = None) -> None:
-    show(work, seconds / peer_seconds, f"× {peer} ({seconds:.2f} s against {peer_seconds:.2f} s)", at_most=at_most)
+    show(work, seconds / peer_seconds, f"× {peer} ({seconds:.3g} s against {peer_seconds:.3g} s)", at_most=at_most)

@@ -1,7 +1,6 @@
 """The benchmark study, and the same work done by the floor, by hand-written DuckDB SQL and by hand-written Polars."""
 
 import tempfile
-import time
 from pathlib import Path
 
 import duckdb
@@ -116,14 +115,3 @@ def contexts(files):
         "eager": lambda exprs: rows.group_by(keys).agg(exprs),
         "over": lambda exprs: rows.select(x.over(keys) for x in exprs),
     }
-
-
-def race(rounds=5, **jobs):
-    """Median seconds of each job, taking turns so that all meet the same noise."""
-    times = {name: [] for name in jobs}
-    for _ in range(rounds + 1):
-        for name, job in jobs.items():
-            start = time.perf_counter()
-            job()
-            times[name].append(time.perf_counter() - start)
-    return {name: float(np.median(t[1:])) for name, t in times.items()}
