@@ -236,10 +236,12 @@ def test_each_kind_of_column(quiet):
 @pytest.mark.parametrize(
     ("names", "expected"),
     [
-        ("x1 x2 x11 x21", "x1 x2 x1 x2"),
+        ("x1 x2 x11 x21 x12 x22", "x1 x2 " * 3),
+        ("(Intercept) (Intercept)1 x x1", "(Intercept) (Intercept) x x"),
         ("a b a.1 b.1", "a b a b"),
         ("a...1 b...2 a...3", "a b a"),
-        ("a b a1 a2 b1", "a b a a b"),
+        ("a b a1 a2 b1 a3 b2 a4 b3 a5 b4", "a b a a b a b a b a b"),
+        ("age bmi age2 bmi2 age3 bmi3", None),
         ("(Intercept)1 x1 (Intercept)2 x2 (Intercept)4 x4", "(Intercept) x " * 3),
         ("a b a1 b1 c1 a2 b2 c2", None),
         ("x1 x2 x3", None),
@@ -275,6 +277,29 @@ def test_bound_fits_get_their_terms_back_or_are_left_in_doubt(fit, dropped, roun
     names, truth = ([name for i, name in enumerate(row) if i not in gone] for row in (names, fit * 24))
     is_hopeless = dropped == "rows" and any(term + "1" in fit for term in fit)
     assert terms(names) == ((names, False) if is_hopeless else (truth, True))
+
+
+@pytest.mark.parametrize("fits", [1, 3, 12])
+@pytest.mark.parametrize("fit", ["x1 x11 x12", "time time1 time2", "y x y1 x1"])
+def test_terms_that_could_be_an_earlier_round_of_rbind_are_kept_and_in_doubt(fit, fits):
+    assert terms(rbind(fit.split() * fits)) == (fit.split() * fits, False)
+
+
+@pytest.mark.parametrize("fit", ["x1 x11 x12", "time time1 time2", "(Intercept) dose1 dose11", "ols iv iv2"])
+def test_fits_that_lack_terms_are_never_pooled_wrongly(fit):
+    for seed in range(20):
+        rng = random.Random(seed)
+        truth = [term for i, term in enumerate(fit.split() * 15) if i < 3 or rng.random() < 0.9]
+        found, is_sure = terms(rbind(truth))
+        assert found == truth or (found == rbind(truth) and not is_sure)
+
+
+def test_each_frame_of_a_long_list_loses_its_counters():
+    assert means("list_of_bound_fits.rds", by="term") == [("(Intercept)", 1), ("x", 2)]
+
+
+def test_the_names_of_a_vector_have_no_counters():
+    assert means("lagged_terms.rds", by="term") == [("x", 1), ("x1", 3), ("x2", 5), ("z", 2), ("z1", 4), ("z2", 6)]
 
 
 def test_vectors_that_passed_through_arrow():

@@ -10,7 +10,7 @@ import polars as pl
 from simperf_polars.errors import SimperfError, argument, listing
 from simperf_polars.io.formats.r.arrays import USUAL_OUTPUTS, dimension_names
 from simperf_polars.io.formats.r.objects import RObject
-from simperf_polars.io.formats.r.row_names import only_count, terms
+from simperf_polars.io.formats.r.row_names import TERMS, only_count, terms
 from simperf_polars.io.formats.r.vectors import Column, as_table, from_cells, from_vector
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table, free_name
@@ -37,10 +37,11 @@ class FrameReader:
         height = len(columns[0][1].series) if columns else len(next(iter(nested.values()), ()))
         if any(len(cells) != height for cells in nested.values()):
             raise SimperfError(f"{self.source} has a data frame whose columns differ in length.")
-        row_names = frame.attribute("row.names").texts
-        if len(row_names) == height and not only_count(row_names):
-            (labels, is_sure), name = terms(row_names), free_name("term", [name for name, _ in columns])
-            columns.append((name, Column(pl.Series(labels, dtype=pl.String), list(dict.fromkeys(labels)))))
+        row_names = frame.attribute("row.names").texts or frame.attribute(TERMS).texts
+        if not only_count(row_names) and height % len(row_names) == 0:  # frames that we bound keep the first's names
+            labels, is_sure = (row_names, True) if TERMS in frame.attributes else terms(row_names)
+            name, cells = free_name("term", [name for name, _ in columns]), labels * (height // len(labels))
+            columns.append((name, Column(pl.Series(cells, dtype=pl.String), list(dict.fromkeys(labels)))))
             if not is_sure and self.options.is_key(name):
                 pooled = labels != row_names
                 notes.append(file_notes.doubtful_row_names(file=self.source, names=row_names[:4], pooled=pooled))

@@ -9,8 +9,11 @@ import numpy as np
 
 from simperf_polars.io.formats.r.arrays import dimension_names, dimension_of_columns
 from simperf_polars.io.formats.r.objects import RObject, character
+from simperf_polars.io.formats.r.row_names import TERMS
 from simperf_polars.io.formats.r.vectors import concatenated, signature
 from simperf_polars.io.options import ReadOptions
+
+_SHARED = ("names", "class", "row.names", TERMS)  # what frames that are bound into one have in common
 
 
 def as_frame(item: RObject, options: ReadOptions, *, is_replication: bool) -> RObject | None:
@@ -97,8 +100,8 @@ def _fitted(vector: RObject, height: int) -> RObject | None:
     return RObject("list", [vector]) if height == 1 else None
 
 
-def _frame(columns: Sequence[tuple[str, RObject]], row_names: list[str]) -> RObject:
-    attributes = {"names": [name for name, _ in columns], "class": ["data.frame"], "row.names": row_names}
+def _frame(columns: Sequence[tuple[str, RObject]], terms: list[str]) -> RObject:
+    attributes = {"names": [name for name, _ in columns], "class": ["data.frame"], TERMS: terms}
     return RObject("list", [column for _, column in columns], {k: character(v) for k, v in attributes.items()})
 
 
@@ -114,8 +117,8 @@ def bound(frames: Sequence[RObject]) -> list[tuple[RObject, list[int]]] | None:
     for _, run in groupby(zip(layouts, frames, strict=True), key=lambda pair: pair[0]):
         alike = [frame for _, frame in run]
         columns = [concatenated(parts) for parts in zip(*(frame.items for frame in alike), strict=True)]
-        row_names = [name for frame in alike for name in frame.attribute("row.names").texts]
-        frame = _frame(list(zip(alike[0].names, columns, strict=True)), row_names)
+        shared = {name: alike[0].attributes[name] for name in _SHARED if name in alike[0].attributes}
+        frame = RObject("list", columns, shared)
         runs.append((frame, [len(frame.items[0].values) for frame in alike]))
     return runs
 
@@ -124,7 +127,7 @@ def _layout(frame: RObject) -> tuple[Any, ...] | None:
     names, signatures = frame.names, [signature(column) for column in frame.items]
     if not names or None in signatures or len({len(column.values) for column in frame.items}) > 1:
         return None
-    return (*names, *signatures, tuple(frame.attribute("row.names").texts))
+    return (*names, *signatures, tuple(frame.attribute("row.names").texts), tuple(frame.attribute(TERMS).texts))
 
 
 def is_flat(item: RObject) -> bool:
