@@ -1,8 +1,11 @@
 """How the methods meet: which is the reference, which replications each should have, and which it lacks."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from simperf_polars.engine.inputs import StudyInputs
+from simperf_polars.engine.slices import in_scenarios
 from simperf_polars.notes import Note
 from simperf_polars.notes import analyses as say
 from simperf_polars.study.spec import FIRST_LEVEL
@@ -19,6 +22,15 @@ def reference_notes(study: Study, groups: pl.DataFrame) -> list[Note]:
     if ours.equals(theirs):
         return []
     return [say.reference_by_sort_order(chosen=study.method_name(ours), first_in_source=study.method_name(theirs))]
+
+
+def in_some_scenarios(study: Study, wanted: pl.DataFrame, groups: pl.DataFrame) -> Study:
+    """The study in the scenarios of the wanted groups, with all their methods; or whole, if outliers span scenarios."""
+    if not study.by or not set(study.by) <= set(study.within):
+        return study
+    wanted, scenarios = (frame.select(study.by).unique() for frame in (wanted, groups))
+    methods = groups.select(study.method).unique() if study.method else None
+    return replace(study, rows=in_scenarios(study.rows, wanted, scenarios), methods=methods, order={})
 
 
 def replication_figures(x: StudyInputs) -> dict[str, pl.Expr]:

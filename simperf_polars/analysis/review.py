@@ -14,13 +14,13 @@ from simperf_polars.analysis.assess import Assessment, judged_by
 from simperf_polars.analysis.compare import Comparison, difference_in
 from simperf_polars.analysis.diagnose import Findings
 from simperf_polars.analysis.keys import group_ids, is_among
+from simperf_polars.analysis.pairing import in_some_scenarios
 from simperf_polars.analysis.scoreboard import leading_measures, scored_measures
 from simperf_polars.analysis.summarize import Request, one_row_each
 from simperf_polars.analysis.truth import truth_size
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.question import Question
 from simperf_polars.engine.run import Answer, answer
-from simperf_polars.engine.slices import in_scenarios
 from simperf_polars.errors import SimperfError
 from simperf_polars.measures.catalogue import CATALOGUE, SETS
 from simperf_polars.measures.measure import Measure
@@ -158,33 +158,39 @@ class _Figures:
         return assessment.ranked(names, partial(self._paired, groups) if pairs else None)
 
     def _paired(self, groups: pl.DataFrame, contests: pl.DataFrame) -> pl.DataFrame:
-        """A `Pairing`. Each method that leads is the reference in turn, in the scenarios that need it."""
-        study, measures = self.study, self.measures
-        rows = one_row_each(groups.select(*study.table_keys, "measures"), study.table_keys)
-        rows = rows.select(*study.table_keys, "measure").with_row_index("row")
-        contests = rows[contests["row"]].with_columns(contests["leader"])
-        contests = contests.filter(pl.col("measure").is_in([m.name for m in measures if m.is_comparable]))
-        leaders = group_ids(rows, study.method).gather(contests["leader"])
+        """A `Pairing`. In each round over the rows, the reference in a scenario is the method that leads there."""
+        study = self.study
+        on = [*study.table_keys, "measure"]
+        rows = one_row_each(groups.select(*study.table_keys, "measures"), study.table_keys).select(on)
+        contests = rows[contests["row"]].with_columns(
+            *contests,
+            scenario=group_ids(rows, study.by).gather(contests["row"]),
+            lead=group_ids(rows, study.method).gather(contests["leader"]),
+        )
+        contests = contests.filter(pl.col("measure").is_in([m.name for m in self.measures if m.is_comparable]))
         found = [_PAIRS.to_frame()]
-        for part in contests.with_columns(lead=leaders).partition_by("lead"):
-            spec = replace(study.spec, ref=rows.select(study.method).row(part["leader"][0]))
-            contested = [measure for measure in measures if measure.name in part["measure"]]
+        for part in _rounds(contests.partition_by("measure", *study.setting_keys)):
+            piece = replace(in_some_scenarios(study, part, groups), references=rows[part["leader"]].select(study.keys))
+            contested = [measure for measure in self.measures if measure.name in part["measure"]]
             with suppress(SimperfError):  # its ids cannot pair the methods
-                piece = replace(_in_scenarios(study, part, groups), spec=spec)
                 pairs = answer(piece, Question(partial(_differences, contested), uses_reference=True)).groups
-                on = [*study.table_keys, "measure"]
                 pairs = one_row_each(pairs, study.table_keys).cast({key: part.schema[key] for key in on})
                 found.append(part.join(pairs, on=on, nulls_equal=True).select(_PAIRS.names()))
         return pl.concat(found)
 
 
-def _in_scenarios(study: Study, wanted: pl.DataFrame, groups: pl.DataFrame) -> Study:
-    """The study in some of its scenarios, unless outliers are judged across them."""
-    if not study.by or not set(study.by) <= set(study.within):
-        return study
-    wanted, scenarios = (frame.select(study.by).unique() for frame in (wanted, groups))
-    rows = in_scenarios(study.rows, wanted, scenarios)
-    return replace(study, rows=rows, methods=groups.select(study.method).unique())
+def _rounds(measures: Sequence[pl.DataFrame]) -> list[pl.DataFrame]:
+    """Measures share a round if they have the same leader wherever both are contested, as MSE and RMSE do."""
+    rounds: list[pl.DataFrame] = []
+    for contests in measures:
+        for i, others in enumerate(rounds):
+            both = pl.concat([others, contests])
+            if both.n_unique(["scenario", "lead"]) == both["scenario"].n_unique():
+                rounds[i] = both
+                break
+        else:
+            rounds.append(contests)
+    return rounds
 
 
 def _differences(measures: Sequence[Measure], x: StudyInputs) -> dict[str, pl.Expr]:

@@ -125,8 +125,16 @@ class InMemory:
         """Whether each group is of the method that an option names."""
         return self.groups.select(self.study.is_method(self.study.find_method(option, label, self.groups))).to_series()
 
+    @cached_property
+    def _are_references(self) -> pl.Series:
+        study = self.study
+        if study.references is None:
+            return self._groups_of("ref", study.ref)
+        chosen = self.groups.join(study.references, on=study.keys, how="semi", nulls_equal=True)
+        return self.groups[GROUP].is_in(chosen[GROUP].implode())
+
     def reference_groups(self) -> pl.Series:
-        return self._in_scenario(self._groups_of("ref", self.study.ref))
+        return self._in_scenario(self._are_references)
 
     def control_groups(self) -> pl.Series:
         return self._in_scenario(self._groups_of("control", self.study.control))
@@ -163,7 +171,7 @@ class InMemory:
 
     def beside_reference(self, rows: pl.LazyFrame, columns: Sequence[str]) -> pl.LazyFrame:
         """Each row with the reference's values of these columns in the same replication."""
-        return self._beside(self._with_replication(rows), self._groups_of("ref", self.study.ref), columns, REF)
+        return self._beside(self._with_replication(rows), self._are_references, columns, REF)
 
     def with_unmatched(self, paired: pl.LazyFrame, columns: Sequence[str]) -> pl.LazyFrame:
         """Adds a row with nothing of the method's own for each replication that only the reference has."""

@@ -51,6 +51,7 @@ class Study:
     in_memory: bool | None = None  # None for the user's own query
     notes: Sequence[Note] = ()  # what the user was told as the table was read and bound
     control: Any = None  # the cheap method that the others borrow precision from
+    references: pl.DataFrame | None = None  # in place of one reference method, the keys of a group in each scenario
     methods: pl.DataFrame | None = None  # every method, where `rows` is only a slice of the study
     # Set by `bind` alone. `replace` leaves it out, so that a study with other rows is never taken for these files.
     files: Files | None = field(default=None, init=False)

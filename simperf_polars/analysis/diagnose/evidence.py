@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.analysis.assess import Assessment, distinct_shares
+from simperf_polars.analysis.diagnose.extremes import may_have_extremes, with_extremes
 from simperf_polars.analysis.pairing import expected_replications, replication_figures
 from simperf_polars.analysis.summarize import GAIN, one_row_each
 from simperf_polars.analysis.truth import truth_range, truth_varies
@@ -14,16 +15,10 @@ from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.question import Question
 from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.measure import Facts
-from simperf_polars.measures.outliers import hinges
-from simperf_polars.measures.sample import Sample
-from simperf_polars.study.spec import DropBig
 from simperf_polars.study.study import Study
 
 _JUDGED = ("missing_rate", "bias", "coverage", "be_coverage")
 MEASURES = [m for m in CATALOGUE.values() if m.name in _JUDGED or m.is_test or m.assumes_normal]
-FENCES = DropBig()
-_MANY_ALIKE = 0.2  # as a share of the values
-_IQR_IN_SDS = 1.35  # for normal values
 
 
 @dataclass(frozen=True)
@@ -66,8 +61,8 @@ class Evidence:
     truth_varies: bool = False
     least_truth: float = 0
     most_truth: float = 0
-    extreme_estimates: int = 0
-    extreme_ses: int = 0
+    extreme_estimates: int | None = None
+    extreme_ses: int | None = None
     zero_ses: int = 0
 
 
@@ -89,34 +84,19 @@ def evidence_of(study: Study, assessment: Assessment, groups: pl.DataFrame, figu
     distinct = distinct_shares(assessment.summary, settings).gather_every(rows.height // groups.height)
     copies = (pl.col("size") * (1 - pl.lit(distinct))).round().cast(pl.Int64)
     figures = figures.with_columns(expected=expected_replications(study), fewest_usable=fewest, copies=copies)
-    figures = figures.drop(study.table_keys)
+    figures = with_extremes(study, figures).drop(study.table_keys)
     return [Evidence(study, own, **row) for own, row in zip(measures, figures.iter_rows(named=True), strict=True)]
 
 
 def _figures(x: StudyInputs) -> dict[str, pl.Expr]:
-    found: dict[str, Any] = {"size": x.size(), **replication_figures(x)}
+    found: dict[str, Any] = {"size": x.size(), "may_have_extremes": may_have_extremes(x), **replication_figures(x)}
     if (varies := truth_varies(x)) is not None:
         found |= zip(("truth_varies", "least_truth", "most_truth"), (varies, *truth_range(x)), strict=True)
-    if "estimate" in x.columns:
-        found["extreme_estimates"] = _extremes(x.scattered, FENCES.max)
     if x.has_limits:
         found["width"] = CATALOGUE["width"].build(x).value()
     if any(isinstance(x.columns.get(role), pl.Expr) for role in ("se", "var")):
-        found |= {"extreme_ses": _extremes(x.se, FENCES.semax), "zero_ses": (x.se <= 0.0).hits().cast(pl.Int64)}
+        found["zero_ses"] = (x.se <= 0.0).hits().cast(pl.Int64)
     return found
 
 
 QUESTION = Question(_figures, must_pair=False)
-
-
-def _extremes(x: Sample, spreads: float) -> pl.Expr:
-    """If the middle half are all alike, as a discrete estimator's can be, there is no scale to judge by.
-
-    If many are, as when a lasso gives 0, the hinges lie too close, so a value must also be far out by the SD.
-    """
-    low, high, median = *hinges(x), x.quantile(0.5)
-    distance = abs(x - median)
-    by_hinges, by_sd = ((distance > x.stage.keep(spreads * s)).hits() for s in (high - low, _IQR_IN_SDS * x.sd()))
-    many_alike = (distance <= 0.0).hits() - 1 > _MANY_ALIKE * x.count()
-    count = pl.when(many_alike).then(pl.min_horizontal(by_hinges, by_sd)).otherwise(by_hinges)
-    return pl.when(high - low > 1e-12 * median.abs()).then(count).fill_null(0).cast(pl.Int64)

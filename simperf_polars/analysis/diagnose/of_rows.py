@@ -5,7 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.diagnose.evidence import FENCES, Evidence
+from simperf_polars.analysis.diagnose.evidence import Evidence
+from simperf_polars.analysis.diagnose.extremes import FENCES
 from simperf_polars.notes import Note
 from simperf_polars.notes import findings as say
 from simperf_polars.notes.runs import NUMBER
