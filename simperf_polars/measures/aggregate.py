@@ -105,7 +105,7 @@ KURTOSIS: Reduction = Reduction(
     "kurtosis", lambda x: x.kurtosis(fisher=False), lambda parts: _central(parts, 4) / _central(parts, 2) ** 2
 )
 COVARIANCE: Reduction = Reduction("covariance", pl.cov, _covariance)
-CLUSTERS = Reduction("clusters", lambda x: (x.count() > 0).cast(pl.Float64), per_cluster=True)
+CLUSTERS = Reduction("clusters", lambda usable: usable.any().cast(pl.Float64), per_cluster=True)
 SQUARED_SUMS = Reduction("squared sums", lambda x: x.sum() ** 2, per_cluster=True)
 COUNTS = (COUNT, RARE_COUNT, HITS)
 

@@ -30,11 +30,11 @@ class Moment:
         """Each row's influence value, up to a constant."""
         return self.sample if self.order == 1 else self.sample.centred().squared()
 
-    def error_in_row(self, slope: pl.Expr) -> pl.Expr:
-        """Each row's part in the error of a function with this slope. The parts sum to 0."""
-        x, keep = self.sample, self.sample.stage.keep
-        centre = x.mean() if self.order == 1 else keep(central.second(x))
-        return pl.when(x.usable).then((self.influence().raw - centre) * keep(slope / x.count())).otherwise(0.0)
+    def deviations(self) -> pl.Expr:
+        """The influence values about their mean, with 0 in the unusable rows."""
+        x = self.sample
+        centre = x.mean() if self.order == 1 else x.stage.keep(central.second(x))
+        return x.stage.keep(pl.when(x.usable).then(self.influence().raw - centre).otherwise(0.0))
 
     def left_out(self) -> pl.Expr:
         """How far the moment moves when each row is left out."""

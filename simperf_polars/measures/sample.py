@@ -105,7 +105,9 @@ class Sample:
         """How many independent units there are: the usable rows, or the clusters that have any."""
         if not self.stage.has_clusters:
             return self.count()
-        return self.stage.aggregate(Aggregate(aggregate.CLUSTERS, (pl.lit(True),), self.conditions))
+        return self.stage.aggregate(
+            Aggregate(aggregate.CLUSTERS, (self.usable if self.conditions else pl.lit(True),), {})
+        )
 
     def hits(self) -> pl.Expr:
         """In how many usable rows this event happened."""

@@ -159,8 +159,15 @@ class Smooth:
 
     def clustered_mcse(self, clusters: pl.Expr) -> pl.Expr:
         """The sandwich estimate, in which each cluster's influence values are added up before they are squared."""
-        errors = self._stage.keep(_total(moment.error_in_row(slope) for moment, slope in self.slopes.items()))
-        squares = Sample(self._stage, errors, {}).reduce(SQUARED_SUMS)
+        keep = self._stage.keep
+        (first, weight), *others = (
+            (moment, keep(slope / moment.sample.count())) for moment, slope in self.slopes.items()
+        )
+        if others:
+            errors = _total(moment.deviations() * w for moment, w in ((first, weight), *others))
+            squares = Sample(self._stage, keep(errors), {}).reduce(SQUARED_SUMS)
+        else:  # with the weight left outside, a moment and its root share their sums
+            squares = Sample(self._stage, first.deviations(), {}).reduce(SQUARED_SUMS) * weight**2
         return pl.when(clusters >= FEWEST_CLUSTERS).then(squares * clusters / (clusters - 1)).sqrt()
 
     def jackknife_mcse(self, centre: pl.Expr | None = None) -> pl.Expr:
