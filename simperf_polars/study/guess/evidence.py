@@ -1,11 +1,12 @@
 """A guess as data, and the rows that it is checked against."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
+OWN_MEASURES = ("mean", "rate")  # which a command takes, and `Results` does not
 ROUNDING = 1e-9  # relative differences below this are not real
 
 
@@ -20,6 +21,11 @@ class Guess:
     figures: Mapping[str, Any] = field(default_factory=dict)
 
 
+def arguments_of(guesses: Sequence[Guess]) -> dict[str, Any]:
+    """As `Results` takes them."""
+    return {guess.role: guess.value for guess in guesses if guess.value is not None and guess.role not in OWN_MEASURES}
+
+
 def refused(role: str, column: str, reason: str) -> Guess:
     return Guess(role, None, reason, sure=False, figures={"column": column})
 
@@ -28,6 +34,15 @@ def cells_of(rows: pl.DataFrame, columns: Iterable[str]) -> pl.Series:
     """For each row, a number that it shares with the rows that agree in those columns."""
     chosen = [rows[column] for column in dict.fromkeys(columns)]
     return pl.DataFrame(chosen).hash_rows() if chosen else pl.zeros(rows.height, pl.UInt64, eager=True)
+
+
+def is_whole(column: pl.Series) -> bool:
+    return column.dtype.is_integer() or (column.dtype.is_float() and bool((column == column.round()).all()))
+
+
+def is_flag(column: pl.Series) -> bool:
+    is_binary = column.dtype.is_numeric() and column.cast(pl.Float64).is_in([0.0, 1.0]).all()
+    return column.dtype == pl.Boolean or is_binary
 
 
 def share(holds: pl.Series) -> float:

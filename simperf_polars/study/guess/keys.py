@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from simperf_polars.study.guess.evidence import Guess, cells_of, refused, share
+from simperf_polars.study.guess.evidence import Guess, cells_of, is_flag, is_whole, refused, share
 from simperf_polars.study.guess.names import joined, kind_of, words_of
 
 # Each in order of preference.
@@ -68,21 +68,12 @@ def _has_levels(column: pl.Series) -> bool:
     return column.n_unique() * 2 <= len(column)
 
 
-def _is_whole(column: pl.Series) -> bool:
-    return column.dtype.is_integer() or (column.dtype.is_float() and bool((column == column.round()).all()))
-
-
-def _is_flag(column: pl.Series) -> bool:
-    is_binary = column.dtype.is_numeric() and column.cast(pl.Float64).is_in([0.0, 1.0]).all()
-    return column.dtype == pl.Boolean or is_binary
-
-
 def _named(rows: pl.DataFrame, columns: Sequence[str], names: Sequence[str]) -> str | None:
     """The column of labels that is called by one of the names, or has it among its words."""
 
     def fits(column: pl.Series, name: str) -> bool:
         if column.dtype.is_numeric() or column.dtype == pl.Boolean:
-            is_code = _is_whole(column) and _is_even(column.unique_counts(), 0.5) and name not in ("est", "test")
+            is_code = is_whole(column) and _is_even(column.unique_counts(), 0.5) and name not in ("est", "test")
             return joined(column.name) == name and is_code
         is_part = name in words_of(column.name) and name in names[:6] and column.n_unique() > 1
         return (joined(column.name) == name or is_part) and kind_of(column.name) not in ("flag", "other")
@@ -136,7 +127,7 @@ def _ids(rows: pl.DataFrame, columns: Sequence[str], batches: Sequence[str]) -> 
 
     def may_be(column: pl.Series) -> bool:
         is_named = not {*_REPS, *_IDS}.isdisjoint([joined(column.name), *words_of(column.name)])
-        if column.has_nulls() or (column.dtype.is_numeric() and not _is_whole(column)) or column.n_unique() < 2:
+        if column.has_nulls() or (column.dtype.is_numeric() and not is_whole(column)) or column.n_unique() < 2:
             return False
         counts = column.unique_counts()
         if not _is_even(counts.filter(counts >= counts.median()), 0.2):  # as an optimiser's iterations are not
@@ -184,9 +175,9 @@ def _evidence(groups: pl.Series, column: pl.Series, least: int, thinned: bool) -
         least = min(least, column.n_unique())
     if cells.is_empty() or share(cells["size"] >= least) < 0.9:
         return None
-    size, is_flag = pl.col("size"), _is_flag(column)
+    size, is_coin = pl.col("size"), is_flag(column)
     # Failed fits may have been left out. But a fair coin comes close to even, so a flag gets no such allowance.
-    allowance = 0 if is_flag else 0.05 if column.dtype.is_numeric() else 0.2
+    allowance = 0 if is_coin else 0.05 if column.dtype.is_numeric() else 0.2
     splits = cells.group_by("group").agg(
         is_even=size.max() - size.min() <= allowance * size.max() + (8 * size.mean().sqrt() if thinned else 0),
         changes_by_chance=size.sum() - (size**2).sum() / size.sum(),
@@ -194,7 +185,7 @@ def _evidence(groups: pl.Series, column: pl.Series, least: int, thinned: bool) -
     if share(splits["is_even"]) >= 0.9:
         return "even"
     unit = math.gcd(*cells["size"].unique())
-    if not is_flag and unit >= 2 * _LEAST_REPLICATIONS and (cells["size"] <= 10 * unit).all():
+    if not is_coin and unit >= 2 * _LEAST_REPLICATIONS and (cells["size"] <= 10 * unit).all():
         return "in_proportion"
     changes = rows.select((pl.col("level") != pl.col("level").shift().over("group")).sum()).item()
     if changes <= 0.15 * float(splits["changes_by_chance"].sum()):

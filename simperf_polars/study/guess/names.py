@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 
 Words = tuple[str, ...]
+NAMED, LIKELY, UNNAMED = 2, 1, 0  # how well a name says that its column has a role
 
 # What a study sets out to estimate, and what else its models may have.
 EFFECTS = frozenset("theta beta psi tau delta mu effect ate att sate cate slope rd rr hr or loghr logor diff".split())

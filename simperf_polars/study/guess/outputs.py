@@ -2,15 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import polars as pl
 
-from simperf_polars.study.guess.evidence import Grouped, Guess, median, refused, share
-from simperf_polars.study.guess.names import PARAMETERS, STATISTICS, Words, joined, kind_of, label_of, words_of
+from simperf_polars.study.guess.evidence import Grouped, Guess, is_flag, is_whole, median, refused, share
+from simperf_polars.study.guess.names import (
+    LIKELY,
+    NAMED,
+    PARAMETERS,
+    STATISTICS,
+    UNNAMED,
+    Words,
+    joined,
+    kind_of,
+    label_of,
+    words_of,
+)
 
 _KINDS = {"se": ("se", "sd"), "var": ("var",), "lower": ("lower",), "upper": ("upper",), "df": ("df",)}
 _KINDS |= {"p_value": ("p_value", "p")}
-_NAMED, _LIKELY, _UNNAMED = 2, 1, 0  # how well a name says "estimate"
 _NORMAL_LEVELS = {0.8: 1.2816, 0.9: 1.6449}  # a t interval at 95% is wider than these, so it cannot be taken for one
 
 Fit = dict[str, str]  # the column of each role, for one estimate
@@ -22,6 +33,16 @@ class Outputs:
     reason: str = "named_varies"  # for the leading role
     sure: bool = True
     others: list[Guess] = field(default_factory=list)
+
+
+class _Rank(NamedTuple):
+    """How good a family of columns is as the estimates. An earlier field outweighs the later ones."""
+
+    is_plain: bool = False  # one is called just est or estimate
+    has_partners: bool = False
+    naming: int = UNNAMED
+    partnered: int = 0
+    size: int = 0
 
 
 def guess_outputs(rows: Grouped, columns: Sequence[str]) -> Outputs:
@@ -40,10 +61,10 @@ def _outputs(rows: Grouped, columns: Sequence[str]) -> Outputs:
     # Only a column that is named so can be a discrete estimate.
     candidates = [c for c in varying if kind_of(c) == "estimate" or (not kind_of(c) and _is_continuous(rows[c]))]
     options = [_with_partners(rows, columns, stem, members) for stem, members in _families(candidates).items()]
-    rank, fits = max(options, key=lambda option: option[0], default=((False, False, 0), []))
-    has_partners, naming = rank[1], rank[2]
-    if fits and (has_partners or naming == _NAMED):
-        found = Outputs(fits, "named_varies" if naming else "fits_partners", sure=naming == _NAMED or rank[3] > 1)
+    rank, fits = max(options, key=lambda option: option[0], default=(_Rank(), []))
+    naming = rank.naming
+    if fits and (rank.has_partners or naming == NAMED):
+        found = Outputs(fits, "named_varies" if naming else "fits_partners", sure=naming == NAMED)
     elif tests := [{"p_value": c} for c in varying if _suits(rows, "p_value", c, {})]:
         found = Outputs(tests, "p_values", sure=all(kind_of(test["p_value"]) == "p_value" for test in tests))
         if len(tests) == len(fits) == 1 and naming:
@@ -52,7 +73,7 @@ def _outputs(rows: Grouped, columns: Sequence[str]) -> Outputs:
         found = Outputs(fits, sure=False)
     elif limits := _limits_alone(rows, varying):
         found = Outputs(limits, "ordered_limits")
-    elif len(rest := [c for c in candidates if not (rows[c] == rows[c].round()).all()]) == 1:
+    elif len(rest := [c for c in candidates if not is_whole(rows[c])]) == 1:
         found = Outputs([{"estimate": rest[0]}], "only_result", sure=False)
     elif len(rest) > 1 and len(rest) == len(varying) and are_alike(rows, rest):
         found = Outputs([{"estimate": column} for column in rest], "alike_results", sure=False)
@@ -100,34 +121,32 @@ def _families(columns: Sequence[str]) -> dict[Words, dict[Words, str]]:
 
 def _naming(stem: Words) -> int:
     if kind_of("_".join(stem)) == "estimate":
-        return _NAMED
+        return NAMED
     is_likely = stem and all(word in PARAMETERS | STATISTICS or word.isdigit() for word in stem)
-    return _LIKELY if is_likely and not stem[0].isdigit() else _UNNAMED
+    return LIKELY if is_likely and not stem[0].isdigit() else UNNAMED
 
 
 def _with_partners(
     rows: Grouped, columns: Sequence[str], stem: Words, members: dict[Words, str]
-) -> tuple[tuple[int, ...], list[Fit]]:
+) -> tuple[_Rank, list[Fit]]:
     """How good the family is as the estimates, and its fits. An estimate's partners have its label."""
     naming, fits = _naming(stem), []
     for label, estimate in members.items():
         fit = {"estimate": estimate}
         alike = [column for column in columns if label_of(column) == label]
-        _add_partners(rows, alike, fit, strict=naming != _NAMED and not label)
-        if naming == _UNNAMED and stem and label:  # any column could be meant, so only the values can tell
-            fit = {"estimate": estimate}
-            _add_partners(rows, alike, fit, strict=True)
+        is_tied = naming == NAMED or bool(label and (naming or not stem))  # by names; or else only the values can tell
+        _add_partners(rows, alike, fit, strict=not is_tied)
         fits.append(fit)
     partnered = [fit for fit in fits if fit.keys() & {"se", "var", "lower"}]
     is_plain = () in members and joined(members[()]) in ("est", "estimate", "estimates")
     if () in members and (partnered or is_plain):
         fits = [fit for fit in fits if fit in partnered or (fit["estimate"] == members[()] and is_plain)]
-    elif len(partnered) == 1 or naming == _UNNAMED:
+    elif len(partnered) == 1 or naming == UNNAMED:
         fits = partnered
     naming = max([naming, *(_naming(words_of(fit["estimate"])) for fit in fits if len(fits) == 1)])
     if len(partnered) > 1:
-        naming = _NAMED
-    return (is_plain, bool(partnered), naming, len(partnered), len(fits)), fits
+        naming = NAMED
+    return _Rank(is_plain, bool(partnered), naming, len(partnered), len(fits)), fits
 
 
 def _add_partners(rows: Grouped, columns: Sequence[str], fit: Fit, *, strict: bool = False) -> None:
@@ -162,7 +181,7 @@ def _suits(rows: Grouped, role: str, column: str, fit: Fit, *, strict: bool = Fa
     if kind not in _KINDS[role] or share(values >= 0) < 0.99:
         return False
     if role == "p_value":
-        is_probability = column in rows.varying and share(values <= 1) == 1 and not values.is_in([0.0, 1.0]).all()
+        is_probability = column in rows.varying and share(values <= 1) == 1 and not is_flag(values)
         # A bare p may be any proportion. A p-value is small now and then, and is not bunched about its middle.
         is_spread = share(values < 0.1) > 0.02 and share(values < median(values) / 4) > 0.05
         return is_probability and (kind == "p_value" or is_spread)
@@ -213,10 +232,7 @@ def guess_converged(rows: Grouped, flags: Sequence[pl.Series], fit: Fit) -> list
     missing = rows[next(iter(fit.values()))].is_null()
     for name in ("converged", "isconverged", "convergence", "conv", "ok", "success"):
         for column in (flag for flag in flags if joined(flag.name) == name):
-            values = column.cast(pl.Float64)
-            if not values.is_in([0.0, 1.0]).all():
-                continue
-            fitted = values.fill_null(0) == 1
+            fitted = column.cast(pl.Float64).fill_null(0) == 1
             is_sure = share(fitted.filter(~missing)) > (0.99 if name == "success" else 0.5)
             if is_sure or (name.endswith("converged") and fitted.any()):
                 return [Guess("converged", column.name, "named_flag", sure=is_sure)]

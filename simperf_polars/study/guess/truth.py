@@ -6,9 +6,18 @@ from dataclasses import dataclass
 import polars as pl
 
 from simperf_polars.study.guess.evidence import Grouped, Guess, median, refused
-from simperf_polars.study.guess.names import EFFECTS, PARAMETERS, joined, kind_of, label_of, words_of
+from simperf_polars.study.guess.names import (
+    EFFECTS,
+    LIKELY,
+    NAMED,
+    PARAMETERS,
+    UNNAMED,
+    joined,
+    kind_of,
+    label_of,
+    words_of,
+)
 
-_NAMED, _LIKELY, _UNNAMED = 2, 1, 0  # how well a name says "the truth of these estimates"
 _FILLERS = frozenset("value values val param parameter par coef mean treatment trt causal size".split())
 _NEAR = 0.5  # in SDs of the estimates, after allowing for Monte Carlo error
 
@@ -27,7 +36,7 @@ def guess_truth(rows: Grouped, columns: Sequence[str], estimates: Sequence[pl.Se
     fitting, doubted = [], []
     for column in columns:
         naming = _naming(column, estimates)
-        if kind_of(column) not in ("true", None) or (column in rows.varying and naming != _NAMED):
+        if kind_of(column) not in ("true", None) or (column in rows.varying and naming != NAMED):
             continue
         agreement = _agreement(rows, rows[column], estimates)
         if _is_truth(rows, column, estimates, naming, agreement):
@@ -38,7 +47,7 @@ def guess_truth(rows: Grouped, columns: Sequence[str], estimates: Sequence[pl.Se
         return doubted
     (naming, _), column, agreement = max(fitting, key=lambda found: found[0])
     is_near = agreement.near >= 0.5
-    sure = is_near and naming == _NAMED and (kind_of(column) == "true" or column not in rows.varying)
+    sure = is_near and naming == NAMED and (kind_of(column) == "true" or column not in rows.varying)
     return [Guess("true", column, "among_estimates" if is_near else "off_centre", sure)]
 
 
@@ -53,7 +62,7 @@ def own_truths(rows: Grouped, columns: Sequence[str], estimates: Sequence[str]) 
         return None
     for truth in set(truths):
         own = [rows[estimate] for estimate, its in zip(estimates, truths, strict=True) if its == truth]
-        if not _is_truth(rows, truth, own, _NAMED, _agreement(rows, rows[truth], own)):
+        if not _is_truth(rows, truth, own, NAMED, _agreement(rows, rows[truth], own)):
             return None
     return truths
 
@@ -66,11 +75,11 @@ def _is_part(column: str, estimate: str) -> bool:
 def _naming(column: str, estimates: Sequence[pl.Series]) -> int:
     words = set(label_of(column))
     if all(_is_part(column, estimate.name) for estimate in estimates) and words & PARAMETERS:
-        return _NAMED
+        return NAMED
     if kind_of(column) == "true":
         is_related = all(_is_part(column, estimate.name) for estimate in estimates)
-        return _NAMED if is_related or words <= EFFECTS | _FILLERS else _LIKELY
-    return _LIKELY if words & EFFECTS or joined(column) == "target" else _UNNAMED
+        return NAMED if is_related or words <= EFFECTS | _FILLERS else LIKELY
+    return LIKELY if words & EFFECTS or joined(column) == "target" else UNNAMED
 
 
 def _is_truth(rows: Grouped, column: str, estimates: Sequence[pl.Series], naming: int, fit: _Agreement) -> bool:
@@ -78,9 +87,9 @@ def _is_truth(rows: Grouped, column: str, estimates: Sequence[pl.Series], naming
     if column in rows.varying and kind_of(column) != "true":  # drawn in each replication, or another result
         figure = pl.corr("x", "y", method="spearman")
         return fit.inside >= 0.5 and median(rows.in_each_group(figure, x=rows[column], y=estimates[0])) > 0.3
-    if naming == _NAMED:
+    if naming == NAMED:
         return fit.inside >= 0.5
-    if naming == _LIKELY:
+    if naming == LIKELY:
         return fit.inside >= 0.75 and fit.near >= 0.5 and (fit.reach == 0 or 0.5 < fit.slope < 1.5)
     return fit.near >= 0.9 and fit.reach > 1 and 0.9 < fit.slope < 1.1
 

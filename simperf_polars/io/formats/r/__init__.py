@@ -20,7 +20,7 @@ from simperf_polars.io.table import Stray, Table
 from simperf_polars.notes import files as file_notes
 
 
-def parsed(file: File, options: ReadOptions) -> tuple[RObject, Sequence[str]]:
+def parsed(file: File, options: ReadOptions) -> tuple[RObject, list[str]]:
     """The file's object, and the texts whose encoding had to be guessed."""
     content = file.content()
     parse = qs2.parse if content.startswith((qs2.SERIALIZED, qs2.QDATA)) else parser.parse
@@ -53,7 +53,7 @@ def read(file: File, options: ReadOptions) -> Table:
             f"It holds {_contents(root, [])}."
         )
     table = _with_numbers(_chosen(found, steps, file, options), options)
-    if shown := guessed and _first_among(guessed, table):
+    if guessed and (shown := _first_among(guessed, table)):
         return table.with_notes(file_notes.guessed_encoding(file=str(file), example=shown))
     return table
 

@@ -44,8 +44,8 @@ def _parts(file: File, options: ReadOptions) -> Iterator[tuple[ReadOptions, Tabl
         hidden += [name for name, column in columns if any(cell.is_frame for cell in column.items)]
     if root.is_frame and not hidden:
         return
-    found = [((name,), one) for name in hidden for one in finder.tables(root, (name,))]
-    found += [((), one) for one in finder.tables(root)]
+    found = [([name], one) for name in hidden for one in finder.tables(root, (name,))]
+    found += [([], one) for one in finder.tables(root)]
     for steps, one in found if len(found) > 1 else ():
         if isinstance(one.table, Table):
             path = "/".join([*steps, *one.path]).removesuffix("/*")
