@@ -82,6 +82,46 @@ def test_lines_are_moved_apart_only_where_the_chart_says_so(survival, options, s
     assert ("moved a little apart" in picture) == (starts > 1)
 
 
+@pytest.fixture(scope="module")
+def space_filling():
+    rng = np.random.default_rng(2)
+    design = pl.DataFrame({"rho": rng.uniform(size=40), "n": rng.integers(20, size=40), "law": ["normal", "t"] * 20})
+    rows = design.join(pl.DataFrame({"model": ["a", "b"], "measure": "bias"}), how="cross")
+    rows = rows.with_columns(value=pl.col("rho") ** 2 + rng.normal(0, 0.1, 80), mcse=0.1)
+    return sp.Summary.from_frame(rows, by=["rho", "n", "law"], method="model")
+
+
+def test_scenarios_with_factors_of_their_own_share_a_panel(space_filling):
+    chart = space_filling.plot.curve("bias", x="rho")
+    assert kinds(chart) == [("rule", "target"), ("point", "value")]
+    assert "with its own n, law" in subtitle(chart)
+
+
+def test_a_line_of_one_point_still_shows(survival):
+    picture = svg(survival.plot.curve("bias", x="t", style="lines", where={"t": 1.0}))
+    assert re.search(r'class="mark-symbol role-mark[^>]*>(<path[^>]*>){2}', picture)
+
+
+def test_a_smooth_curve_is_the_summarys_trend(space_filling):
+    chart = space_filling.plot.curve("bias", x="rho", smooth=True)
+    drawn = chart.data.drop_nulls("trend").select("method", "x", "trend", "trend_lower", "trend_upper")
+    assert drawn.rows() == space_filling.trend("bias", "rho").drop("mcse").rows()
+    assert svg(chart).count('class="mark-area') == 2
+
+
+@pytest.mark.parametrize("option", ["colour", "columns"])
+def test_a_factor_that_is_asked_for_gets_a_trend_for_each_level(space_filling, option):
+    points = space_filling.plot.curve("bias", x="rho", smooth=True, where={"model": "b"}, **{option: "law"}).data
+    own = sp.Summary.from_frame(space_filling.frame.filter(law="t", model="b"), by=["rho", "n", "law"], method="model")
+    of_t = points.filter(pl.col("series") == "t" if option == "colour" else pl.col("column") == 1)
+    np.testing.assert_allclose(of_t["trend"].drop_nulls(), own.trend("bias", "rho")["value"])
+
+
+def test_a_trend_needs_numbers(space_filling):
+    with pytest.raises(sp.SimperfError, match="needs a numeric factor"):
+        space_filling.plot.curve("bias", x="law", smooth=True)
+
+
 def test_each_estimand_of_a_nested_loop_has_its_own_largest_mcse():
     figures = {"term": ["OR", "OR", "RD", "RD"], "n": [1, 2] * 2, "value": 0.0, "mcse": [0.5, 0.6, 0.1, 0.05]}
     summary = sp.Summary.from_frame(pl.DataFrame(figures | {"measure": "bias"}), by="n", estimand="term")

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import polars as pl
 
+from simperf_polars.analysis.trend import curve_keys, is_continuous, trend
 from simperf_polars.report.levels import Levels
+from simperf_polars.report.naming import percent
 from simperf_polars.report.plots.figures import TOOLTIP, Figures
 from simperf_polars.report.plots.grid import Grid
 from simperf_polars.report.plots.style import GREY, SOLID, Legend, axis, category, lines_of, pixels
@@ -27,14 +30,16 @@ class Curve:
     goal: float | None
     style: Style | None
     truth: Callable[[Figures], pl.Series] | None  # for each of the figures
+    smooth: bool
 
     def __call__(self, f: Figures) -> Subplot:
         groups, levels = f.groups, f.groups.levels([self.x])
         keys, pooled = self._panel_keys(f)
+        fitted = self._fitted(f, keys) if self.smooth else None
         grid, legend = Grid.of(groups, keys), groups.methods
         width = grid.width(380 if grid.columns * grid.rows == 1 and not groups.heading else 230)
         height = groups.look.height or round(width * 0.72)
-        positions, along = _along(levels, groups.title_of([self.x]), width)
+        positions, along = _along(levels, groups.title_of([self.x]), width, as_numbers=self.smooth)
         if f.facts.is_test:
             f.data = f.data.with_columns(target=f.sizes())
         f.data = f.data.with_columns(goal=pl.lit(self.goal, pl.Float64))
@@ -50,29 +55,42 @@ class Curve:
         drawing.layers += f.line_at("y", guide, room=height)
         drawing.layers += f.line_at("y", {"color": GREY, "strokeWidth": 1}, "goal", room=height)
         style = self.style or ("bars" if levels.count <= _MOST_BARS else "ribbons")
-        if pooled:
-            drawing.scatter()
-            drawing.footnotes.append(f"Each point is a scenario, with its own {groups.title_of(pooled)}.")
+        if pooled or self.smooth:
+            drawing.scatter(groups.title_of(pooled), opacity=0.3 if self.smooth else 0.7)
         elif style == "bars":
             drawing.bars(width)
         else:
             drawing.lines(ribbons=style == "ribbons")
         if self.truth is not None:
             drawing.true_curve(self.truth(f), for_each_line=self.colour is not None)
+        if fitted is not None:
+            drawing.trends(fitted, ribbons=self.style != "lines")
         goal = "" if self.goal is None else f"The line at {f.in_words(self.goal)} is the target."
         footnotes = [*drawing.footnotes, f.target_footnote(word), goal]
         return grid.subplot(drawing.layers, drawing.data, width, height, *footnotes)
 
     def _panel_keys(self, f: Figures) -> tuple[list[str], list[str]]:
-        """The keys that get panels, and the factors that share one because no line would have two points."""
+        """The keys that get panels; and the factors that share one, for a trend or in a space-filling design."""
         groups = f.groups
         others = [key for key in groups.factors if key not in (self.x, self.colour)]
         methods = groups.settings.method if self.colour is not None and len(groups.methods.drawn) > 1 else []
-        lines = groups.levels([key for key in groups.factors if key != self.x])
-        is_scattered = self.x in groups.factors and lines.count == groups.scenarios.count > _MOST_BARS
-        asked = groups.asked("rows") + groups.asked("columns")
-        pooled = [key for key in others if key not in asked] if is_scattered else []
+        is_filled = any(is_continuous(groups.frame, groups.settings, key) for key in groups.factors)
+        is_scattered = is_filled and groups.levels(others).count > _MOST_BARS
+        apart = groups.asked("rows") + groups.asked("columns") + curve_keys(groups.settings)
+        is_pooled = self.smooth or (is_scattered and self.style is None)
+        pooled = [key for key in others if is_pooled and key not in apart]
         return [key for key in others + methods if key not in (*pooled, self.colour)], pooled
+
+    def _fitted(self, f: Figures, panel_keys: list[str]) -> pl.DataFrame:
+        """A trend for each line in each panel. Its points have the `source` row of one of that line's figures."""
+        frame, settings = f.groups.frame, f.groups.settings
+        more = [key for key in (*panel_keys, self.colour) if key is not None and key not in curve_keys(settings)]
+        settings = replace(settings, by=[key for key in settings.by if key not in more], method=settings.method + more)
+        found, keys = trend(frame, settings, f.facts.name, self.x), curve_keys(settings)
+        rows = {line: row for row, line in enumerate(groups_of(frame, keys))}
+        names = {"x": self.x, "trend": "value", "trend_lower": "mc_lower", "trend_upper": "mc_upper"}
+        source = [rows[line] for line in groups_of(found, keys)]
+        return pl.DataFrame({"source": source} | {ours: found[name] for ours, name in names.items()})
 
 
 class _Drawing:
@@ -85,6 +103,7 @@ class _Drawing:
         self._f, self._legend, self._along, self._height = f, legend, along, height
         self._value = along | f.on("y", room=height)
         self._limits = along | f.between_limits("y", room=height)
+        self._ribbons = legend.of_shading() | {"detail": nominal(legend.field)}
         self._points = self._value | {"color": legend.colour(shown=True), "shape": legend.shape(shown=True)} | TOOLTIP
 
     def bars(self, width: float) -> None:
@@ -105,13 +124,30 @@ class _Drawing:
 
     def lines(self, *, ribbons: bool) -> None:
         if ribbons and self._f.limits:
-            each = {"detail": nominal(self._legend.field)}
-            self.layers.append(mark("area", self._limits | self._legend.of_shading() | each, opacity=0.2))
+            self.layers.append(mark("area", self._limits | self._ribbons, opacity=0.2))
             self.footnotes.append(f"Ribbons are {self._f.limits}, point by point.")
         self.layers.append(mark("line", self._value | self._legend.of_lines() | TOOLTIP, strokeWidth=1.5))
+        self.data = self.data.with_columns(alone=pl.count("value").over("row", "column", self._legend.field) == 1)
+        if self.data["alone"].any():  # a line of one point would not show
+            dots = self._value | {"color": self._legend.colour(shown=True)} | TOOLTIP
+            self.layers.append(mark("circle", dots, {"filter": "datum.alone"}, opacity=1))
 
-    def scatter(self) -> None:
-        self.layers.append(mark("point", self._points, filled=True, opacity=0.6, size=22))
+    def scatter(self, pooled: str, opacity: float) -> None:
+        self.layers.append(mark("point", self._points, having("value"), filled=True, opacity=opacity, size=20))
+        self.footnotes.append(f"Each point is a scenario{f', with its own {pooled}' if pooled else ''}.")
+
+    def trends(self, fitted: pl.DataFrame, *, ribbons: bool) -> None:
+        legend, on_axis = self._legend, partial(self._f.on, "y", room=self._height)
+        lines = self.data[fitted["source"]].select("row", "column", legend.field, "shade")
+        self.data = pl.concat([self.data, lines.hstack(fitted.drop("source"))], how="diagonal")
+        footnote = "Lines are cubic splines through them"
+        if ribbons:
+            band = self._along | on_axis("trend_lower") | {"y2": {"field": "trend_upper"}}
+            self.layers.append(mark("area", band | self._ribbons, having("trend"), opacity=0.2))
+            footnote += f", with pointwise {percent(self._f.groups.settings.mc_level)} limits"
+        line = self._along | on_axis("trend") | legend.of_lines(has_points=True)
+        self.layers.append(mark("line", line, having("trend"), strokeWidth=2))
+        self.footnotes.append(f"{footnote}.")
 
     def true_curve(self, truth: pl.Series, *, for_each_line: bool) -> None:
         if not truth.count():
@@ -131,7 +167,7 @@ class _Drawing:
 
 def truths(frame: pl.DataFrame, settings: Settings) -> dict[tuple[Any, ...], float]:
     """For each group whose truth the summary shows, that truth: as it was given, or else the mean less the bias."""
-    groups, given = groups_of(frame, settings), settings.roles.get("true")
+    groups, given = groups_of(frame, settings.keys), settings.roles.get("true")
     column = next((key for key in settings.by if own_name(key) == given), None)
     if isinstance(given, int | float):
         return dict.fromkeys(groups, given)
@@ -142,15 +178,17 @@ def truths(frame: pl.DataFrame, settings: Settings) -> dict[tuple[Any, ...], flo
     return {group: mean - bias for group, (mean, bias) in ends.items() if mean is not None and bias is not None}
 
 
-def groups_of(frame: pl.DataFrame, settings: Settings) -> list[tuple[Any, ...]]:
-    return list(zip(*(frame[key] for key in settings.keys), strict=True))
+def groups_of(frame: pl.DataFrame, keys: list[str]) -> list[tuple[Any, ...]]:
+    """Each row's values of these keys."""
+    return list(zip(*(frame[key] for key in keys), strict=True)) if keys else [()] * frame.height
 
 
-def _along(levels: Levels, title: str, width: float) -> tuple[pl.Series, VegaLite]:
+def _along(levels: Levels, title: str, width: float, *, as_numbers: bool) -> tuple[pl.Series, VegaLite]:
     """Numbers lie where they belong, unless they have labels; any other levels are evenly spaced."""
     column, names = levels.values.to_series(), levels.names()
     labelled = names != replace(levels, settings=None).names()
-    if labelled or not column.dtype.is_numeric() or not column.cast(pl.Float64).is_finite().fill_null(False).all():
+    are_numbers = column.dtype.is_numeric() and column.cast(pl.Float64).is_finite().fill_null(False).all()
+    if not as_numbers and (labelled or not are_numbers):
         each = width / len(names)
         if all(pixels(line) < each for name in names for line in lines_of(name, each)):
             return levels.row_names(), category("x", "x", names, title, each, labelAngle=0, room=width)

@@ -105,6 +105,7 @@ class SummaryPlots:
         target: float | None = None,
         style: Style | None = None,
         truth: bool | Callable[[Any], Any] | None = None,
+        smooth: bool = False,
         **options: Unpack[PlotOptions],
     ) -> Chart:
         """Against the design factor `x`, in a panel for each setting of the others. A power curve shows α.
@@ -121,6 +122,8 @@ class SummaryPlots:
                 is ribbons.
             truth: Whether to draw the true curve beside a mean or a median; by default, if the summary shows it. A
                 vectorised function of `x` is drawn beside any measure.
+            smooth: Draw `Summary.trend` through the scenarios that are shown. The other factors then share a panel,
+                unless they are given as `colour`, `rows` or `columns`.
         """
         self._check_design("curve")
         settings = self._settings
@@ -141,7 +144,11 @@ class SummaryPlots:
         coloured = colours[0] if colours and colours != settings.method else None
         if style is not None:
             check_choice("style of curve", style, get_args(Style))
-        draw = Curve(along[0], coloured, target, style, self._truth(truth, self._names(measure), along[0]))
+        if smooth and style == "bars":
+            raise SimperfError(f"A trend is drawn with ribbons or as plain lines, not with {argument('style', style)}.")
+        if smooth and max_scenarios is None:
+            max_scenarios = self._frame.height  # a trend needs them all
+        draw = Curve(along[0], coloured, target, style, self._truth(truth, self._names(measure), along[0]), smooth)
         return self._chart(draw, measure, where, max_scenarios, options, shares_axis=[along[0], coloured])
 
     def _truth(self, truth: Any, names: list[str], x: str) -> Callable[[Figures], pl.Series] | None:
@@ -160,7 +167,7 @@ class SummaryPlots:
             )
 
         def heights(f: Figures) -> pl.Series:
-            groups = groups_of(f.groups.frame, settings)
+            groups = groups_of(f.groups.frame, settings.keys)
             return pl.Series(
                 [known.get(group) if f.facts.name in estimates else None for group in groups], dtype=pl.Float64
             )
