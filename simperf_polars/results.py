@@ -299,9 +299,11 @@ class Results:
         digits: tables.Digits = None,
         where: Where = None,
         caption: tables.Caption = None,
+        label: str | None = None,
+        landscape: bool = False,
     ) -> str:
-        """`compare` as a table in "text", "markdown", "latex" or "html"."""
-        options = tables.Options(digits=digits, where=where, caption=caption)
+        """`compare` as a table in "text", "markdown", "latex" or "html". The options are those of `Summary.render`."""
+        options = tables.Options(digits=digits, where=where, caption=caption, label=label, landscape=landscape)
         return tables.render(tables.of_comparison(*self._comparison(measures, thresholds), options), format)
 
     def diagnose_table(self, measures: Measures = (), *, control: Any = None) -> GT:

@@ -133,11 +133,13 @@ def compare(
     digits: Digits = None,
     where: Where = None,
     caption: Caption = None,
+    latex_label: LatexLabel = None,
+    landscape: Landscape = False,
     output: Target = None,
     format: Format = "table",
 ) -> None:
     """Each method against the reference: paired differences and verdicts."""
-    options = table_options(digits, where, caption)
+    options = table_options(digits, where, caption, label=latex_label, landscape=landscape)
     results, out = prepared(opened, output, format)
     asked = opened.measures(measures) if measures or opened.own else None
     with warnings_within(where) as answered:

@@ -57,6 +57,7 @@ def plot(
     bands: Annotated[bool | None, Option(help="For nested_loop: shade the Monte Carlo limits.")] = None,
     style: Annotated[str | None, text("For curve: how the Monte Carlo limits are drawn.", "bars|ribbons|lines")] = None,
     truth: Annotated[bool | None, Option(help="For curve: draw the true curve beside the mean or the median.")] = None,
+    smooth: Annotated[bool, Option("--smooth", help="For curve: draw a trend, with its band.")] = False,
     of: Annotated[str | None, text("For a plot of replications: what to draw.", "estimate|se|z|p_value")] = None,
     zoom: Annotated[float | None, text("For zip: the top share of the ranks to show.", "NUMBER")] = None,
     bins: Annotated[int | None, text("For histogram: the number of bins.", "N")] = None,
@@ -74,7 +75,7 @@ def plot(
     results = opened()
     path = check_target(output, (".png", ".svg", ".pdf"), results._source.paths)
     given: dict[str, Any] = {"measure": measures, "x": x, "colour": colour, "target": target, "bands": bands, "of": of}
-    given |= {"zoom": zoom, "bins": bins, "style": style, "truth": truth, "draws": draws}
+    given |= {"zoom": zoom, "bins": bins, "style": style, "truth": truth, "draws": draws, "smooth": smooth or None}
     given |= {"density": _distribution("--density", density), "cdf": _distribution("--cdf", cdf)}
     if kind == "ranks" and draws is None:
         raise SimperfError("A ranks plot needs --draws, the column of posterior draws.")
