@@ -45,7 +45,7 @@ def guess_roles_in(table: Table, sample: pl.DataFrame, height: int) -> list[Gues
     plain = pl.DataFrame([column.alias(name) for column, name in zip(sample, names, strict=True)])
     return [
         replace(guess, value=restored(guess.value), figures={k: restored(v) for k, v in guess.figures.items()})
-        for guess in sorted(_roles(table, plain, height), key=lambda guess: _ORDER.split().index(guess.role))
+        for guess in sorted(_roles(table, plain, height), key=lambda guess: _ORDER.index(guess.role))
     ]
 
 
