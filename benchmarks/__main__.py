@@ -16,6 +16,8 @@ PARTS = (
     "startup",
     "files",
     "runner",
+    "shards",
+    "factors",
     "solve",
     "testing",
     "bootstrap",

@@ -140,7 +140,7 @@ def made_with(*, software: Mapping[str, list[str]]) -> str:
     return f"Made with {', '.join(name + ' ' + ' and '.join(versions) for name, versions in software.items())}."
 
 
-@note
+@quiet_note
 def rerun_unfinished(*, methods: list[str]) -> str:
     return (
         f"The rerun of {listing(methods)} is not finished, so the old rows count. "

@@ -17,7 +17,7 @@ from simperf_polars.runner.design import Scenario, as_given, key_of
 from simperf_polars.runner.fit import SECONDS, Calls
 from simperf_polars.runner.job import Job, Methods, job_for
 from simperf_polars.runner.returned import as_rows, is_pandas
-from simperf_polars.runner.store.folder import changed_code
+from simperf_polars.runner.store.changes import changed_code
 
 _NEVER_FACTORS = ("method", "error", "warning")
 _USUAL_OUTPUTS = ("est", "se", "estimand", SECONDS)

@@ -187,6 +187,15 @@ def test_a_requeued_shard_changes_nothing_and_says_so(study, simperf):
     assert simperf("status", study.folder)[1].endswith("Nothing is missing.\n")
 
 
+def test_a_requeued_shard_is_known_by_its_lists_and_failures_too(tmp_path):
+    methods = {"m": lambda x, n: {"draws": x[:2], "est": 1 / (n - 5)}}
+    run(methods, out=tmp_path)
+    run(methods, out=tmp_path, rerun="m")
+    with pytest.warns(sp.SimperfWarning, match="same rows again"):
+        rows = run(methods, out=tmp_path, rerun="m", shard=(1, 2))
+    assert_frame_equal(rows, run(methods, shard=(1, 2)))
+
+
 def test_a_shard_says_that_it_keeps_rows_which_may_be_a_requeued_shards(study):
     study.call(0, 1, rerun="a")
     study.call(0, 2, rerun="a", shard=(1, 2))

@@ -128,6 +128,21 @@ def test_a_half_copied_folder_says_that_it_is_incomplete(only_parts, design, tmp
     )
 
 
+def test_a_copy_that_lacks_a_whole_rerun_or_every_part_is_incomplete_too(tmp_path, quiet):
+    run({"m": fussy}, out=tmp_path)
+    old = set(tmp_path.glob("part-*"))
+    for shard in (1, 2):
+        run({"m": mean}, out=tmp_path, rerun="m", shard=(shard, 2))
+    for part in set(tmp_path.glob("part-*")) - old:
+        part.unlink()
+    with pytest.warns(sp.SimperfWarning, match="is incomplete"):
+        sp.read(tmp_path)
+    for part in old:
+        part.unlink()
+    with pytest.raises(sp.SimperfError, match="is incomplete: it holds 0 fits"):
+        sp.read(tmp_path)
+
+
 def test_a_study_that_is_under_way_has_a_footnote_and_no_warning(tmp_path):
     run(mean, out=tmp_path, shard=(1, 4))
     summary = sp.summarize(tmp_path, estimate="est", by=["n", "mu"], measures="mean")

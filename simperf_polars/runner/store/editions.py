@@ -10,6 +10,7 @@ import polars as pl
 from simperf_polars.io.writer import write_whole
 from simperf_polars.runner.store.ledger import Ledger
 from simperf_polars.runner.store.parts import Origin, Part, encode_part, same_code
+from simperf_polars.runner.store.plan import Plan
 from simperf_polars.runner.store.rows import stack_rows
 
 _REPEAT = "+"
@@ -22,6 +23,11 @@ def number_of(edition: str) -> int:
 def is_replaced(edition: str, current: str) -> bool:
     """Whether an edition can never count again. One with a higher number is a rerun under way."""
     return edition != current and number_of(edition) <= number_of(current)
+
+
+def pending_in(plan: Plan, current: Mapping[str, str]) -> dict[str, str]:
+    """The editions that a call's rerun makes, and that have yet to count."""
+    return {m: new for m, new in plan.replaces.items() if number_of(new) > number_of(current.get(m, ""))}
 
 
 def is_repeat(edition: str) -> bool:

@@ -40,7 +40,7 @@ Calls = Mapping[str, Callable[..., Any]]  # by "generate", "record" and "method 
 
 _ATOMS = frozenset({type(None), bool, int, float, str})
 _KNOWN_BY_REPR = (*_ATOMS, Number, bytes, range, PurePath, datetime.date, np.dtype, pl.DataType, itertools.count)
-# What belongs to the process and not to the study: its global generators, its environment, its streams and locks.
+# What belongs to the process and not to the study: its global generators, its environment and its locks.
 _OF_THE_PROCESS = (np.random.random.__self__, random.random.__self__, os.environ)  # type: ignore[attr-defined]
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 _DEPTH = 100
@@ -188,6 +188,7 @@ class _Reader:
         yield self._fields({name: item for name, item in vars(function).items() if not name.startswith("__")})
         names = inspection.names_read(code)
         used |= {name: scope[name] for name in names if name in scope and name not in ("__name__", "__file__")}
+        used.pop("__class__", None)  # which `super()` reads under some versions of Python
         for name, value in sorted(used.items()):
             for path in inspection.paths_read(code, name):
                 yield name, self._read(_follow(value, path))

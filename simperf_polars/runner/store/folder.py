@@ -18,31 +18,26 @@ from simperf_polars.io.writer import draft_beside, remove_drafts, write_whole
 from simperf_polars.notes import Note, warn
 from simperf_polars.notes import store as notes
 from simperf_polars.runner.store import editions
-from simperf_polars.runner.store.fingerprint import Calls, Fingerprints, fingerprints
+from simperf_polars.runner.store.changes import adopt, changes
+from simperf_polars.runner.store.fingerprint import Fingerprints
 from simperf_polars.runner.store.ledger import (
-    Adopted,
     Ledger,
-    adopted_in,
     current_editions,
     gaps,
     in_todays_marks,
-    origins_of,
 )
-from simperf_polars.runner.store.manifest import claim, manifest_for, own_parts, read_manifest
+from simperf_polars.runner.store.manifest import claim, listed_parts, manifest_for
 from simperf_polars.runner.store.memory import Store
 from simperf_polars.runner.store.parts import (
-    MARK_PREFIX,
     Part,
     Piece,
     Writer,
     encode_part,
-    part_paths,
     read_part,
-    same_code,
     verify,
 )
 from simperf_polars.runner.store.plan import Plan, crash_note, read_plans
-from simperf_polars.runner.store.rows import software_of, stacked, table_of_run
+from simperf_polars.runner.store.rows import stacked, table_of_run
 
 _SAVE_SECONDS, _LONGEST_SAVE_SECONDS, _SAVE_BYTES = 3, 300, 16_000_000
 
@@ -61,8 +56,8 @@ class Folder(Store):
     ) -> None:
         super().__init__()
         self.path, self._writer, self._manifest = path, Writer(time.time(), shard), manifest_for(path, plan.study)
-        parts, said = _listed(path, self._manifest)
-        self._adopted = _adopt(parts, code)
+        parts, said = listed_parts(path, self._manifest)
+        self._adopted = adopt(parts, code)
         parts = in_todays_marks(parts, self._adopted)
         self._before = current_editions(parts)
         mended = editions.changed_after_failing(Ledger(parts, self._before), plan.methods, code.marks)
@@ -84,7 +79,7 @@ class Folder(Store):
         self._note(self._ledger.pieces())
         for part in self._parts if shard is None else ():
             verify(part)
-        warn(*said, *self._changes(code))
+        warn(*said, *changes(path, self._ledger, code))
         self._unsaved: list[Piece] = []
         self._saved_methods: set[str] = set()
         self._saves_failures = False
@@ -101,23 +96,7 @@ class Folder(Store):
         return self._known_ledger
 
     def _look_again(self) -> None:
-        self._use(in_todays_marks(_listed(self.path, self._manifest)[0], self._adopted))
-
-    def _changes(self, code: Fingerprints) -> list[Note]:
-        """How this call's code and software differ from those that made the rows which it keeps."""
-        said, folder = [], str(self.path)
-        if changed := _changed(self._ledger, code.marks):
-            methods = list(dict.fromkeys(method for own in changed.values() for method in own))
-            pythons = [*software_of(self._ledger.origins).get("Python", []), code.software["Python"]]
-            said.append(notes.code_changed(folder=folder, functions=list(changed), methods=methods, pythons=pythons))
-        known = [origin.code for origin in origins_of(self._parts) if origin.software]
-        is_new = {name: not any(same_code(own.get(name), code.marks[name]) for own in known) for name in code.unseen}
-        if unseen := {name: things for name, things in code.unseen.items() if is_new[name]}:
-            said.append(notes.code_not_compared(folder=folder, unseen=unseen))
-        used = software_of(origin for origin in self._ledger.origins if origin.software)
-        if other := {n: [used[n][-1], now] for n, now in code.software.items() if now not in used.get(n, [now])}:
-            said.append(notes.software_changed(folder=folder, versions=other))
-        return said
+        self._use(in_todays_marks(listed_parts(self.path, self._manifest)[0], self._adopted))
 
     def _repeats(self) -> dict[str, str]:
         """The new editions of a shard that may only be one of the last rerun's, submitted again."""
@@ -236,6 +215,9 @@ class Folder(Store):
         current, own = current_editions(self._parts), self._origin.editions
         lost = [m for m in self.plan.methods if editions.is_replaced(own.get(m, ""), current.get(m, ""))]
         said = []
+        if lost:  # the other call may have deleted some of this one's rows
+            self.pieces.clear()
+            self._note(self._ledger.pieces())
         if overtaken := [method for method in lost if method in self._saved_methods or method in self.plan.replaces]:
             said.append(notes.rows_overtaken(folder=str(self.path), methods=overtaken))
         if finished:
@@ -277,6 +259,7 @@ class Folder(Store):
         same = {m: new[m] for m in self._repeats() if m in new and editions.adds_nothing(self._ledger, stored, m)}
         said = []
         if same:
+            self.plan.mark(self.path, self._writer.shard, self._origin.editions, finished=False)
             editions.abandon(self._own(), same)
             restored = {method: current[method] for method in same}
             self._origin = replace(self._origin, editions={**self._origin.editions, **restored})
@@ -287,49 +270,3 @@ class Folder(Store):
         if waiting := [method for method in new if method not in same]:
             said.append(notes.rerun_waiting(folder=str(self.path), methods=waiting))
         return said
-
-
-def changed_code(path: Path, calls: Calls) -> list[str]:
-    """Those of these functions that differ from the ones which made a folder's rows."""
-    if (manifest := read_manifest(path)) is None:
-        return []
-    parts, _ = _listed(path, manifest)
-    code = fingerprints(calls)
-    parts = in_todays_marks(parts, _adopt(parts, code))
-    return list(_changed(Ledger(parts, current_editions(parts)), code.marks))
-
-
-def _changed(ledger: Ledger, marks: Mapping[str, str]) -> dict[str, list[str]]:
-    """For each function that has changed, the methods whose rows an earlier version made."""
-    found = {
-        function: [m for mark, makers in own.items() if not same_code(mark, marks[function]) for _, m in makers]
-        for function, own in ledger.versions().items()
-        if function in marks
-    }
-    return {function: methods for function, methods in found.items() if methods}
-
-
-def _listed(path: Path, manifest: Mapping[str, Any]) -> tuple[list[Part], list[Note]]:
-    parts = []
-    for file in part_paths(path):
-        try:
-            parts.append(read_part(str(file), manifest))
-        except SimperfError:
-            if file.exists():  # else another call has just cleared it away
-                raise
-    return own_parts(path, manifest, parts)
-
-
-def _adopt(parts: Sequence[Part], code: Fingerprints) -> Adopted:
-    """Versions 1 and 2 took fingerprints in other ways. Where those still match, their rows are of today's code."""
-    origins = origins_of(parts)
-    adopted = adopted_in(origins)
-    old = [(name, mark) for origin in origins for name, mark in origin.code.items() if mark and MARK_PREFIX not in mark]
-    if old:
-        from simperf_polars.runner.store.old_fingerprints import old_marks
-
-        today = old_marks({name: call for name, call in code.calls.items() if name != "record"})
-        for name, mark in old:
-            if same_code(mark, today.get(name)):
-                adopted.setdefault(name, {})[mark] = code.marks[name]
-    return adopted

@@ -16,7 +16,7 @@ from simperf_polars.io.writer import PathLike, write_whole
 from simperf_polars.notes import Note
 from simperf_polars.notes import store as notes
 from simperf_polars.runner.store.ledger import adopted_in, in_todays_marks, origins_of
-from simperf_polars.runner.store.parts import FORMAT, IDENTITY, Part, identity_of, part_paths
+from simperf_polars.runner.store.parts import FORMAT, IDENTITY, Part, identity_of, part_paths, read_part
 
 
 def parse_manifest(folder: Any, content: bytes) -> dict[str, Any]:
@@ -51,6 +51,17 @@ def own_parts(folder: object, manifest: Mapping[str, Any], parts: list[Part]) ->
     foreign = [part.name for part in parts if part.origin.study != study]
     said = [notes.foreign_parts(folder=str(folder), parts=foreign)] if foreign else []
     return in_todays_marks(own, adopted_in(origins_of(own))), said
+
+
+def listed_parts(path: Path, manifest: Mapping[str, Any]) -> tuple[list[Part], list[Note]]:
+    parts = []
+    for file in part_paths(path):
+        try:
+            parts.append(read_part(str(file), manifest))
+        except SimperfError:
+            if file.exists():  # else another call has just cleared it away
+                raise
+    return own_parts(path, manifest, parts)
 
 
 def prepared(out: PathLike) -> Path:

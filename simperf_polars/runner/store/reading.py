@@ -16,8 +16,9 @@ from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 from simperf_polars.notes import Note
 from simperf_polars.notes import store as notes
+from simperf_polars.runner.store.editions import pending_in
 from simperf_polars.runner.store.labels import Labels, labelled
-from simperf_polars.runner.store.ledger import Ledger, current_editions, gaps
+from simperf_polars.runner.store.ledger import Ledger, current_editions
 from simperf_polars.runner.store.manifest import own_parts, parse_manifest, studies_of
 from simperf_polars.runner.store.parts import identity_of, part_paths, read_part, verify
 from simperf_polars.runner.store.plan import read_plans
@@ -68,11 +69,12 @@ def _tables(file: File, options: ReadOptions) -> Iterator[Table]:
         ledger = Ledger((part for part in parts if chosen is None or part.name in chosen), editions)
         if ledger.kept.is_empty() and len(manifests) > 1:
             continue
-        if ledger.kept.is_empty():
-            raise SimperfError(f"The study in {name} has saved no rows yet.")
         said = [*(foreign if content else ()), *ledger.mixed_code(name)]
         if chosen is None:
             said += _shortfall(name, folder, manifest, ledger, editions)
+        if ledger.kept.is_empty():
+            lost = [str(note) for note in said if note.code == "incomplete_folder"]
+            raise SimperfError(lost[0] if lost else f"The study in {name} has saved no rows yet.")
         table = _table(name, manifest, ledger, options.file_column, storage)
         yield replace(table, notes=said, paths=[path for path in paths if chosen is None or path.name in chosen])
 
@@ -106,24 +108,31 @@ def _exact_levels(ledger: Ledger, kinds: Mapping[str, str]) -> dict[str, list[An
 
 
 def _shortfall(
-    name: str, folder: Path | None, manifest: Mapping[str, Any], ledger: Ledger, editions: Mapping[str, str]
+    name: str, folder: Path | None, manifest: Mapping[str, Any], ledger: Ledger, current: Mapping[str, str]
 ) -> list[Note]:
-    """Notes of the fits that were asked for and are not there: lost, if their call had finished."""
+    """Notes of the fits that were asked for and are not there. They are lost if their call had finished."""
     plans, said = read_plans(folder, identity_of(manifest)) if folder else ([], [])
-    lost, unfinished = 0, 0
+    lost, to_come = [0], [0]
     for plan in plans:
-        if folder and (missing := ledger.missing(plan)):
-            fits = sum(len(run) for runs in missing.values() for run in runs)
-            if plan.shards_lacking(missing, plan.finished(folder, editions)):
-                lost = max(lost, fits)
-            else:
-                unfinished = max(unfinished, fits)
+        pending = pending_in(plan, current)
+        missing = (Ledger(ledger.parts, {**current, **pending}) if pending else ledger).missing(plan)
+        fits = sum(len(run) for runs in missing.values() for run in runs)
+        if folder and missing and plan.shards_lacking(missing, plan.finished(folder, {**current, **pending})):
+            lost.append(fits)
+        elif pending:
+            said.append(notes.rerun_unfinished(methods=list(pending)))
+        else:
+            to_come.append(fits)
     if not plans:  # only the parts were copied, and they tell what their own scenarios should have
-        for (_, method), runs in ledger.held.items():
-            lost += sum(map(len, gaps(range(1, max(ledger.least_asked(method) + 1, runs[-1].stop)), runs)))
-    if lost:
-        return [*said, notes.incomplete_folder(folder=name, missing=lost, held=ledger.fits())]
-    return [*said, notes.unfinished_study(folder=name, missing=unfinished, held=ledger.fits())] if unfinished else said
+        wanted = {
+            key: range(1, max(ledger.least_asked(key[1]) + 1, runs[-1].stop)) for key, runs in ledger.held.items()
+        }
+        lost.append(sum(map(len, wanted.values())) - ledger.fits())
+    if max(lost):
+        said.append(notes.incomplete_folder(folder=name, missing=max(lost), held=ledger.fits()))
+    elif max(to_come):
+        said.append(notes.unfinished_study(folder=name, missing=max(to_come), held=ledger.fits()))
+    return said
 
 
 def _orders(ledger: Ledger, kinds: Mapping[str, str], schema: pl.Schema) -> dict[str, list[Any]]:

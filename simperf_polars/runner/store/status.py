@@ -12,7 +12,7 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.io.files import MANIFEST
 from simperf_polars.notes import Note, distinct
 from simperf_polars.notes import store as notes
-from simperf_polars.runner.store.editions import number_of
+from simperf_polars.runner.store.editions import pending_in
 from simperf_polars.runner.store.ledger import Ledger, current_editions
 from simperf_polars.runner.store.manifest import own_parts, read_manifest
 from simperf_polars.runner.store.parts import Part, identity_of, part_paths, read_part, verify
@@ -90,7 +90,7 @@ def _assumed_plan(manifest: Mapping[str, Any], ledger: Ledger) -> Plan:
 
 def _advice(plan: Plan, parts: Sequence[Part], current: Mapping[str, str]) -> list[Note]:
     """What to do so that one call's work is finished."""
-    pending = {m: new for m, new in plan.replaces.items() if number_of(new) > number_of(current.get(m, ""))}
+    pending = pending_in(plan, current)
     lacking = Ledger(parts, {**current, **pending}).missing(plan)
     said = [notes.rerun_unfinished(methods=list(pending))] if pending else []
     if lacking and plan.shards:
