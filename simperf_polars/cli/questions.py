@@ -8,7 +8,7 @@ from typer import Option
 from simperf_polars.cli.commands import Control, Limits, Mark, McLevel, Mcse, Measures, app, prepared
 from simperf_polars.cli.flags import Opener, reads_results
 from simperf_polars.cli.output import Format, Target
-from simperf_polars.cli.table_flags import Caption, Columns, Digits, Where, table_options
+from simperf_polars.cli.table_flags import Caption, Columns, Digits, Landscape, LatexLabel, Where, table_options
 from simperf_polars.cli.values import Many, pairs, split, text
 from simperf_polars.errors import SimperfError
 from simperf_polars.measures.adjustments import ADJUSTMENTS
@@ -25,11 +25,13 @@ def familywise(
     where: Where = None,
     caption: Caption = None,
     columns: Columns = None,
+    latex_label: LatexLabel = None,
+    landscape: Landscape = False,
     output: Target = None,
     format: Format = "table",
 ) -> None:
     """Family-wise error, false discovery rate and power, across the estimands."""
-    options = table_options(digits, where, caption, columns, limits=limits)
+    options = table_options(digits, where, caption, columns, limits=limits, label=latex_label, landscape=landscape)
     results, out = prepared(opened, output, format)
     names: Any = split(adjust or ["none"])
     out.show_answer(lambda: results.familywise(names[0] if len(names) == 1 else names), where, options)
@@ -45,11 +47,13 @@ def adjusted_power(
     where: Where = None,
     caption: Caption = None,
     columns: Columns = None,
+    latex_label: LatexLabel = None,
+    landscape: Landscape = False,
     output: Target = None,
     format: Format = "table",
 ) -> None:
     """Power at the cut-off that gives each method its nominal size."""
-    options = table_options(digits, where, caption, columns, limits=limits)
+    options = table_options(digits, where, caption, columns, limits=limits, label=latex_label, landscape=landscape)
     null = pairs("--where-null", items := split(where_null))
     if len(null) < len(items):
         raise SimperfError("--where-null names a key twice, but a cut-off needs one null scenario.")
@@ -70,11 +74,15 @@ def joint(
     where: Where = None,
     caption: Caption = None,
     columns: Columns = None,
+    latex_label: LatexLabel = None,
+    landscape: Landscape = False,
     output: Target = None,
     format: Format = "table",
 ) -> None:
     """Integrated MSE and simultaneous coverage, across the estimands of each replication."""
-    options = table_options(digits, where, caption, columns, limits=limits, mark=mark)
+    options = table_options(
+        digits, where, caption, columns, limits=limits, mark=mark, label=latex_label, landscape=landscape
+    )
     results, out = prepared(opened, output, format)
     out.show_answer(lambda: results.joint(weights, mcse=mcse, mc_level=mc_level), where, options)  # type: ignore[arg-type]
 

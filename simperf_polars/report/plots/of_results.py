@@ -53,7 +53,7 @@ class ResultsPlots:
         self, run: Runner, mcse: Formula = "standard", mc_level: float = 0.95, most_points: int = 4_000
     ) -> None:
         check_formula(mcse)
-        check_probability("mc_level", mc_level)
+        check_probability(argument("mc_level"), mc_level)
         self._run, self._mcse, self._mc_level, self._most_points = run, mcse, mc_level, most_points
         self._replications: Replications | None = None  # kept, so that several plots read the rows once
 
@@ -92,7 +92,7 @@ class ResultsPlots:
         """Each group's histogram, under `density`: a vectorised function or a frozen SciPy distribution."""
         density = distributions.function_of("density", density, "pdf")
         if bins is not None:
-            check_count("bins", bins)
+            check_count(argument("bins"), bins)
             if bins > 1_000:
                 raise SimperfError(f"{argument('bins')} can be at most 1,000, not {bins:,}.")
         found = self._read("histogram", [], lambda v: v.histogram(of, bins), where, max_scenarios, options, of)

@@ -138,9 +138,9 @@ class SummaryPlots:
         if len(colours) > 1 and colours != settings.method:
             raise SimperfError(f"{argument('colour')} takes one factor, not {listing(colours)}.")
         if target is not None:
-            check_finite("target", target)
+            check_finite(argument("target"), target)
             if target not in (0, 1) and any(settings.facts(name).unit == "rate" for name in self._names(measure)):
-                check_probability("target", target)
+                check_probability(argument("target"), target)
         coloured = colours[0] if colours and colours != settings.method else None
         if style is not None:
             check_choice("style of curve", style, get_args(Style))

@@ -34,7 +34,7 @@ class Selection:
     @staticmethod
     def of(frame: pl.DataFrame, settings: Settings, where: Where, max_scenarios: int, look: Look) -> Selection:
         """Past `max_scenarios`, which the estimands share between them, a spread is drawn."""
-        check_count("max_scenarios", max_scenarios)
+        check_count(argument("max_scenarios"), max_scenarios)
         methods = Levels.of(frame, settings.method, settings)
         names = list(map(str, methods.names())) if settings.method else ["All"]
         groups = Selection(frame, settings, look, names, pl.Series(names).gather(methods.index), methods.index)

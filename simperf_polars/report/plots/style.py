@@ -63,7 +63,7 @@ class Look:
         check_choice("palette", look.palette, ("colour", "color", "grey", "gray"))
         for name, size in (("width", look.width), ("height", look.height)):
             if size is not None:
-                check_positive(name, size)
+                check_positive(argument(name), size)
                 if size > 10_000:
                     raise SimperfError(f"{argument(name)} is a panel's size in pixels, at most 10,000; not {size:g}.")
         if not isinstance(look.title, str | None):

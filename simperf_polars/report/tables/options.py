@@ -40,7 +40,7 @@ class Options:
     def __post_init__(self) -> None:
         for digits in self.digits.values() if isinstance(self.digits, Mapping) else [self.digits]:
             if digits is not None:
-                check_count("digits", digits, 0)
+                check_count(argument("digits"), digits, 0)
                 if digits > MOST_DIGITS:
                     raise SimperfError(f"{argument('digits')} can be at most {MOST_DIGITS}, not {digits}.")
         if self.label is not None and not (isinstance(self.label, str) and _LATEX_KEY.fullmatch(self.label)):
