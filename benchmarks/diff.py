@@ -9,9 +9,9 @@ import simperf_polars as sp
 from benchmarks.timing import show
 
 LAWS = ("normal", "Laplace", "skewed")
-TRIALS = 100
+TRIALS = 50
 # For each number of replications: the groups of one run, and of the pool from which each trial draws two runs.
-SIZES = {50: (1_000, 40_000), 1_000: (100, 3_000)}
+SIZES = {50: (1_000, 30_000), 1_000: (100, 2_000)}
 
 
 def pool(law: str, reps: int, groups: int, formula: str) -> sp.Summary:

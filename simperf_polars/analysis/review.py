@@ -38,7 +38,7 @@ _PAIRS = pl.Schema({"row": pl.UInt32, "difference": pl.Float64, "paired": pl.Flo
 class Review:
     """What the report shows."""
 
-    assessment: Assessment  # its summary has missing_rate; only the `leading` measures are ranked
+    assessment: Assessment  # its summary has missing_rate; only leading measures with no target that is met are ranked
     leading: Sequence[str]
     findings: Findings
     comparison: tuple[pl.DataFrame, Settings] | Note | None  # or why there is none; None if there is one method
@@ -87,11 +87,17 @@ def review(study: Study, asked: Asked, formula: str, mc_level: float) -> Review:
     assessment, groups = figures.assessed(summary, others)
     leading = leading_measures(assessment.summary, assessment.settings, asked)
     return Review(
-        figures.ranked(assessment, groups, scored_measures(assessment, asked)),
+        figures.ranked(assessment, groups, _worth_ranking(assessment, scored_measures(assessment, asked))),
         leading,
         diagnose.findings(study, assessment, groups, evidence.groups),
         compared if assessment.rows["method"].n_unique() > 1 else None,
     )
+
+
+def _worth_ranking(assessment: Assessment, names: Sequence[str]) -> list[str]:
+    """Where a target is met, meeting it is the news. Which sound value is nearest is not worth another pass."""
+    kinds = assessment.rows.group_by("measure", "at_null").agg(is_met=(pl.col("status") == "sound").any())
+    return [name for name in names if name in kinds.filter(~pl.col("is_met"))["measure"]]
 
 
 def _to_compare(study: Study, request: Request, asked: Asked) -> list[Measure]:

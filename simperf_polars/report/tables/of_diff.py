@@ -11,6 +11,7 @@ from simperf_polars.report.tables.layout import Block, Cell, Column, Layout, Row
 from simperf_polars.report.tables.options import Options
 from simperf_polars.report.tables.sections import sections
 
+_LEAST_P = 0.001
 _MEANINGS = {
     "not comparable": "A change in width or power is not comparable when the winner's intervals cover too seldom.",
     "differs": "A figure differs when neither run is nearer to an ideal.",
@@ -37,7 +38,7 @@ def of_diff(diff: Diff, options: Options) -> Layout:
     stubs, group = groups.parts(), groups.index.to_list()
     found: dict[str, list[Row]] = {verdict: [] for verdict in counts}
     for part in sections(frame, settings, settings.shown, options):
-        for i in sorted(part.rows, key=lambda i: (records[i]["p_adjusted"] or 0, group[i])):
+        for i in sorted(part.rows, key=lambda i: (max(records[i]["p_adjusted"] or 0, _LEAST_P), group[i])):
             row = records[i]
             noise = "" if row["mcse"] is None or row["difference"] is None else part.write(row["mcse"])
             cells = [Cell(part.write(row["ref_value"])), Cell(part.write(row["value"]))]
@@ -62,4 +63,4 @@ def of_diff(diff: Diff, options: Options) -> Layout:
 
 
 def _p_value(p: float | None) -> str:
-    return ABSENT if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
+    return ABSENT if p is None else f"<{_LEAST_P}" if p < _LEAST_P else f"{p:.3f}"

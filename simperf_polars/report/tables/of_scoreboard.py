@@ -16,16 +16,16 @@ from simperf_polars.report.tables.options import Options
 from simperf_polars.report.tables.sections import Section, sections
 from simperf_polars.study.settings import Settings
 
-_OFF = f"off its target by enough to matter, and by more than {BOUND} Monte Carlo standard errors (MCSE)"
+_GAP = f"gap from the target that both matters and exceeds {BOUND} Monte Carlo standard errors (MCSE)"
 _MEANINGS = {
-    "sound": f"Sound counts the scenarios in which the value is not {_OFF}.",
-    "cautious": "Cautious counts those in which it is off to the safe side, so that the method is still valid.",
+    "sound": f"Sound counts the scenarios with no {_GAP}.",
+    "cautious": "Cautious counts those with such a gap on the safe side, so that the method is still valid.",
     "best": "Best counts those in which the method is the best, or cannot be told from the best.",
     "worst_value": "Worst is its worst value in any scenario.",
 }
 _STATUSES = {
-    "fault": f"A fault is {_OFF}.",
-    "cautious": "A cautious value is off to the safe side, so that the method is still valid.",
+    "fault": f"A fault is a {_GAP}.",
+    "cautious": "A cautious value is as far off, but on the safe side, so that the method is still valid.",
     "unjudged": "An unjudged value has no target, or is undefined.",
 }
 
