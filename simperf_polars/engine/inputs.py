@@ -98,6 +98,9 @@ class _Reference(Sample):
     def count(self) -> pl.Expr:
         return self.method.in_reference(self.own.count())
 
+    def independent(self) -> pl.Expr:
+        return self.method.in_reference(self.own.independent())
+
     @cached_property
     def usable(self) -> pl.Expr:
         return self.stage.keep(self.stage.meets(self.conditions) & pl.col(EVERY_REF))

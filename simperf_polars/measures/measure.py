@@ -55,7 +55,7 @@ class Measure(Facts):
         return self.compared != "never" and not self.is_paired
 
     def facts(self) -> dict[str, Any]:
-        return {fact.name: getattr(self, fact.name) for fact in fields(Facts)}
+        return {fact.name: getattr(self, fact.name) for fact in fields(Facts)} | {"needs": list(self.needs)}
 
     def allowed_by(self, roles: Collection[str]) -> bool:
         return not _unmet(self.needs, roles)

@@ -227,7 +227,7 @@ def _with_data(study: Study, data: dict[str, Any]) -> Study:
 def _fitted(study: Study, flag: pl.Expr, outputs: Sequence[pl.Expr]) -> tuple[Study, pl.Expr]:
     """Where a fit converged. A method that gives results and never a flag, as a closed form does, has not failed."""
     fitted, keys = flag.fill_null(0) != 0, {key: study.selection[key] for key in study.method}
-    if not outputs:
+    if not outputs or not study.original.select(flag.null_count()).collect(engine="streaming").item():
         return study, fitted
     rows = study.original.select(**keys, flag=flag, output=outputs[0].fill_nan(None))
     counts = rows.group_by(study.method or pl.lit(0)).agg(pl.col("flag", "output").count()).collect(engine="streaming")

@@ -1,5 +1,7 @@
 """Studies with a drawn or simulated truth, nested rows, curves, selection, and several ways of counting rows."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import polars as pl
 import pytest
@@ -232,3 +234,28 @@ def test_a_note_names_the_policy_that_it_concerns(quiet):
     summary = sp.summarize(with_gaps(), **ROLES, missing=["measure", "rep"], measures="bias")
     assert "left out" in summary.render(where={"missing": "rep"})
     assert "left out" not in summary.render(where={"missing": "measure"})
+
+
+def test_unpaired_methods_in_clusters_get_no_mcse_for_their_ratio(quiet):
+    summary = sp.summarize(
+        methods_study(), **ROLES | {"rep": None}, cluster="rep", measures="rel_precision", mcse="robust"
+    )
+    assert summary.frame["mcse"].to_list() == [0, None, None] * 2
+
+
+@pytest.mark.parametrize(
+    "kind", [{"cluster": "rep"}, {"control": "b"}, {"missing": ["measure", "rep"]}, {"random_truth": True}], ids=str
+)
+def test_each_kind_gives_one_table_in_slices_on_a_pool_and_from_its_file(kind, monkeypatch, tmp_path, quiet):
+    with_gaps().write_parquet(path := tmp_path / "rows.parquet")
+    arguments = (
+        ROLES | kind | {"measures": ["bias", "rel_precision", sp.custom.given("own", "coverage", pl.col("est") > 1)]}
+    )
+    whole = sp.summarize(path, **arguments)
+    whole.write(tmp_path / "summary.parquet")
+    stored = sp.Summary.read(tmp_path / "summary.parquet")
+    assert (stored.settings, stored.render()) == (whole.settings, whole.render())
+    with ThreadPoolExecutor(2) as pool:
+        assert_frame_equal(sp.summarize(path, **arguments, executor=pool).frame, whole.frame)
+    monkeypatch.setenv("SIMPERF_SLICE_ROWS", "200")
+    assert_frame_equal(sp.summarize(path, **arguments).frame, whole.frame)
