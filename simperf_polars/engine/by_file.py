@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any, Literal
 
 import polars as pl
@@ -51,14 +52,22 @@ class ByFile:
         )
         plan = cache.digest(query(rows))
         shelf = cache.Shelf(self.study.spec.cache, plan if purpose is None else cache.digest(rows, purpose))
-        keys = {path: cache.digest(plan, frame, cache.stamp(path), cache.versions()) for path, frame in frames.items()}
+        keys = {path: cache.digest(plan, frame, self._stamps[path], cache.versions()) for path, frame in frames.items()}
         found = shelf.find(keys)
         missing = [path for path in frames if path not in found]
         found |= zip(missing, self._computed([frames[path] for path in missing], query, engine), strict=True)
-        # What was learnt of a file as it was opened may be older than its stamp.
-        if missing and not self.files.table.has_changed():
+        if missing and self._is_as_opened:
             shelf.store(keys, {path: found[path] for path in missing})
         return pl.concat(found[path] for path, _ in self.files.table.parts)
+
+    @cached_property
+    def _stamps(self) -> dict[Path, tuple[int, ...]]:
+        return {path: cache.stamp(path) for path, _ in self.files.table.parts}
+
+    @cached_property
+    def _is_as_opened(self) -> bool:
+        """What was learnt of a file as it was opened may otherwise be older than its stamp."""
+        return not self.files.table.has_changed()
 
     @property
     def _is_cached(self) -> bool:

@@ -7,7 +7,7 @@ the group is merged from the cells that it may use. Cells of different files mer
 import operator
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
 import polars as pl
@@ -43,12 +43,18 @@ class _Parts:
 
     cells: Cells
     aggregate: Aggregate
+    _each: dict[object, pl.Expr] = field(default_factory=dict)
 
     def merged(self) -> pl.Expr:
         assert self.aggregate.reduction.merge is not None
         return self.aggregate.reduction.merge(self)
 
     def each(self, reduction: Reduction, *quantities: int) -> pl.Expr:
+        if (reduction, quantities) not in self._each:
+            self._each[reduction, quantities] = self._of_each_cell(reduction, quantities)
+        return self._each[reduction, quantities]
+
+    def _of_each_cell(self, reduction: Reduction, quantities: tuple[int, ...]) -> pl.Expr:
         chosen = tuple(self.aggregate.quantities[i] for i in quantities)
         # Only a mask gives a constant the length of a column.
         keyed = self.cells.bits if all(quantity.meta.root_names() for quantity in chosen) else {}

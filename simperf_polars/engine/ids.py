@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 _SLACK = 4  # how many times the number of rows a lookup table may span
 _STRIDE = 97  # a prime, so that it does not keep step with the methods
@@ -78,26 +77,20 @@ class Ids:
     def values(self) -> pl.Series:
         return self.rows.lazy().select(id=self.expr).collect().to_series()
 
-    def _batches(self) -> Iterator[NDArray[np.uint32]]:
-        for batch in self.rows.lazy().select(id=self.expr).collect_batches():
-            yield batch.to_series().to_numpy()
-
     def are_distinct(self) -> bool:
         if self.rows.lazy().select((self.expr == pl.int_range(pl.len(), dtype=pl.UInt32)).all()).collect().item():
             return True  # as in a complete study in its natural order
         seen = np.zeros(self.size, bool)
-        for batch in self._batches():
-            seen[batch.astype(np.intp)] = True
+        for batch in self.rows.lazy().select(id=self.expr).collect_batches():
+            seen[batch.to_series().to_numpy().astype(np.intp)] = True
         return int(np.count_nonzero(seen)) == self.rows.height
 
     def compacted(self) -> tuple[Ids, pl.Series]:
         """The same ids with no gaps, and the position of one row for each."""
-        example = np.full(self.size, -1)
+        ids, example = self.values(), np.full(self.size, -1)
         for step in (_STRIDE, 1):  # a thin sample usually meets every id, and then there are no gaps to look for
-            start = 0
-            for ids in self._batches():
-                example[ids[::step]] = np.arange(start, start := start + len(ids), step)
+            example[ids.gather_every(step).to_numpy()] = np.arange(0, len(ids), step)
             if (seen := example >= 0).all():
-                return self, pl.Series(example)
+                return Ids(self.rows, pl.lit(ids), self.size), pl.Series(example)
         ranks = pl.lit(pl.Series(np.cumsum(seen, dtype=np.uint32) - 1))
         return Ids(self.rows, ranks.gather(self.expr), int(seen.sum())), pl.Series(example[seen])
