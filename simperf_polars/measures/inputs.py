@@ -23,9 +23,12 @@ _UNSEEN = 1e-3  # of an SE
 
 def is_near(value: pl.Expr, other: pl.Expr, spread: pl.Expr | None = None) -> pl.Expr:
     """Whether two numbers differ only by rounding. A positive `spread`, such as an SE, must also dwarf their gap."""
-    gap = (value - other).abs()
-    rounded = gap <= other.abs() * _NEAR_IN_PROPORTION + _NEAR_ZERO
-    return rounded if spread is None else rounded & ((gap < _UNSEEN * spread) | (spread <= 0)).fill_null(True)
+    reach = other.abs() * _NEAR_IN_PROPORTION + _NEAR_ZERO
+    rounded = value.is_between(other - reach, other + reach)
+    if spread is None:
+        return rounded
+    is_unseen = (((value - other).abs() < _UNSEEN * spread) | (spread <= 0)).fill_null(True)
+    return pl.when(rounded).then(is_unseen).otherwise(rounded)  # Polars skips a branch that no row of a batch takes
 
 
 @dataclass(frozen=True, eq=False)
