@@ -51,7 +51,7 @@ class ByFile:
             dict(self.files.table.parts),
         )
         plan = cache.digest(query(rows))
-        shelf = cache.Shelf(self.study.spec.cache, plan if purpose is None else cache.digest(rows, purpose))
+        shelf = cache.Shelf(self.study.spec.cache, cache.digest(rows, str(self.study.spec.filter), purpose or plan))
         keys = {path: cache.digest(plan, frame, self._stamps[path], cache.versions()) for path, frame in frames.items()}
         found = shelf.find(keys)
         missing = [path for path in frames if path not in found]

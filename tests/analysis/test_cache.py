@@ -91,7 +91,7 @@ def test_a_file_that_changed_with_its_size_and_time_put_back_is_read_again(check
 )
 def test_other_roles_have_results_of_their_own(roles, check):
     check()
-    assert [check(**roles), check(**roles)] == [3, 0]
+    assert [check(**roles), check(**roles), check()] == [3, 0, 0]
 
 
 @pytest.mark.parametrize(
