@@ -10,9 +10,9 @@ import polars as pl
 
 from simperf_polars.errors import argument
 from simperf_polars.io.cells import Cells
-from simperf_polars.io.labels import spelling_matters
+from simperf_polars.io.labels import last_place, spelling_matters
 from simperf_polars.io.options import ReadOptions
-from simperf_polars.io.stacking import absences, common_spellings
+from simperf_polars.io.stacking import absences, common_spellings, notes_on_spellings
 from simperf_polars.io.table import Stray, Table
 from simperf_polars.notes import Note
 from simperf_polars.notes import files as file_notes
@@ -44,6 +44,7 @@ _MISSING_OR_LABELS = (
 _BOUND = r"^[<>] ?(0?[.,]\d+|\d(\.\d+)?[eE]-\d+)$"  # a p-value that was too small or too large to print
 MOST_LEVELS = 50
 TRUTHS = {"TRUE": True, "True": True, "true": True, "FALSE": False, "False": False, "false": False}
+_TOTALS = 3  # last rows whose numbers are compared with those above
 _TOTAL, _LAST_ROWS = r"^((?i:(grand |sub)?totals?|sum|mean|average|avg|overall)|All):?$", 10
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2}([.,'’\s]\d{3})+$"
 _WHOLE = r"^[+-]?\d+$"
@@ -147,6 +148,7 @@ def interpret(files: Sequence[Cells], options: ReadOptions) -> tuple[Table, list
     parsed = [parse(cells, options) for cells in files]
     typed: list[dict[str, pl.Series]] = [dict.fromkeys(columns, pl.Series()) for columns in parsed]
     strays, codes, notes = {}, {}, [note for cells in files for note in cells.notes]
+    notes += notes_on_spellings([cells.sources[0] for cells in files], renamings, options)
     for name in dict.fromkeys(name for columns in parsed for name in columns):
         holders = [i for i, columns in enumerate(parsed) if name in columns]
         parts = _understood(name, [parsed[i][name] for i in holders], options)
@@ -167,7 +169,7 @@ def interpret(files: Sequence[Cells], options: ReadOptions) -> tuple[Table, list
                 codes[name] = dict(labels.drop_nulls().unique(maintain_order=True).rows())
     frames = [pl.DataFrame(columns) for columns in typed]
     for cells, columns in zip(files, parsed, strict=True):
-        notes += filter(None, (find(cells, list(columns.values())) for find in (_units_row, _totals_row)))
+        notes += filter(None, (find(cells, list(columns.values())) for find in (_units_row, _title_row, _totals_row)))
     absent = absences({source: cells.frame.columns for cells in files for source in cells.sources}) if files[1:] else {}
     frame = pl.concat(frames, how="diagonal").lazy()
     return Table(frame, files[0].sources[0], strays, absent, codes=codes, in_memory=True, notes=notes), frames
@@ -181,8 +183,27 @@ def _units_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
     return file_notes.units_row(file=cells.sources[0], row=cells.rows[0], texts=words) if words else None
 
 
+def _title_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
+    """Note a row with text in its first cell alone, where that cannot be the label of a fit that failed."""
+    first, *others = columns
+    if not (others and all(column.text.has_nulls() for column in others)):
+        return None
+    is_alone = (
+        first.strays & cells.frame.select(pl.all_horizontal(pl.nth(range(1, len(columns))).is_null())).to_series()
+    )
+    labels = first.text.filter(first.strays & ~is_alone)
+    if labels.len() and 2 * labels.n_unique() > labels.len():  # each row has a name of its own
+        return None
+    has_rows_below = ~is_alone.shift(-1, fill_value=True) & (cells.files == cells.files.shift(-1))
+    titles = (is_alone & has_rows_below & (first.text.is_unique() | labels.is_empty())).arg_true()
+    if titles.is_empty():
+        return None
+    at = titles[0]
+    return file_notes.title_row(file=cells.sources[cells.files[at]], row=cells.rows[at], title=first.text[at])
+
+
 def _totals_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
-    """Note a last row that is labelled as a total, or that lacks a key and holds the sum or mean of the others."""
+    """Note one of the last rows if it is labelled as a total, or holds the sums or means of the rows above."""
     height, files = cells.frame.height, len(cells.sources)
     if height <= 2 * files:
         return None
@@ -193,12 +214,32 @@ def _totals_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
             if (column.text == column.text[at]).sum() <= files and 2 * files * others.n_unique() < height:
                 sign = f"it is labelled {column.text[at]!r}"
                 return file_notes.totals_row(file=cells.sources[cells.files[at]], row=cells.rows[at], sign=sign)
-    if files == 1 and any(c.text[-1] is None and c.text.null_count() == 1 for c in columns):
-        for column in (c for c in columns if c.number[-1] and c.number.n_unique() > 3):
-            for what, figure in (("sum", column.number[:-1].sum()), ("mean", column.number[:-1].mean())):
-                if isinstance(figure, float) and math.isclose(column.number[-1], figure, rel_tol=1e-6):
-                    sign = f"its {column.text.name!r} is the {what} of the rows above"
-                    return file_notes.totals_row(file=cells.sources[0], row=cells.rows[-1], sign=sign)
+    for at in range(max(height - _TOTALS, 3), height) if files == 1 else ():
+        matches = [match for column in columns if (match := _as_total(column, at))]
+        chance = math.prod(chance for _, chance in matches)
+        if chance < 1e-5 or (chance < 0.05 and any(_lacks_its_key(column, at) for column in columns)):
+            return file_notes.totals_row(file=cells.sources[0], row=cells.rows[at], sign=matches[0][0])
+    return None
+
+
+def _lacks_its_key(column: TextColumn, at: int) -> bool:
+    """Whether a cell is the first that is empty, or has a new word where those above it repeat."""
+    text, above = column.text[at], column.text[:at]
+    if text is None:
+        return not above.has_nulls()
+    return bool(column.strays[at]) and text not in above and (column.number.count() > 0 or 2 * above.n_unique() < at)
+
+
+def _as_total(column: TextColumn, at: int) -> tuple[str, float] | None:
+    """Say how a cell sums up those above it, to the digits that it has, and how likely that is to be chance."""
+    number, above = column.number[at], column.number[:at]
+    if not number or not math.isfinite(number) or above.count() < 3:
+        return None
+    total, unit = float(above.sum()), max(last_place(column.spelled[at]), 1e-12 * abs(number))
+    for what, figure in (("sum", total), ("mean", total / above.count())):
+        if abs(number - figure) <= unit and isinstance(spread := above.std(), float) and spread > 1e-9 * abs(number):
+            spread = max(spread, abs(figure - total / above.count()))  # a sum lies far from the other values
+            return f"its {column.text.name!r} is the {what} of the rows above", min(2 * unit / spread, 1)
     return None
 
 
@@ -223,7 +264,7 @@ def _notes_on_numbers(name: str, parts: Sequence[TextColumn], options: ReadOptio
     rewritten = pl.concat(part.text.filter(part.text != part.spelled) for part in parts).unique().sort()
     if len(bounds := rewritten.filter(rewritten.str.contains(_BOUND))):
         yield file_notes.bounded_p_values(column=name, bounds=bounds.to_list())
-    if len(rewritten) and not options.decimal and (options.uses(name) or not options.knows_columns):
+    if len(rewritten) and not options.decimal and options.may_use(name):
         # Only the separator suggests a decimal comma, if no cell in the file is surely written with one.
         unproved = (part for part in parts if (_decimal_marks(part.cells) or [1])[0] == 0)
         for text in (text for part in unproved for text in part.text.filter(_written_with(",", part.text)).head(1)):

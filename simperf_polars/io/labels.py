@@ -53,7 +53,14 @@ def applied(tables: Sequence[Table], options: ReadOptions) -> list[Table]:
                 tables[0] = tables[0].with_notes(file_notes.labelled_results(column=column, labels=shown))
             continue
         everywhere = {code for codes in present.values() for code in codes}
+        pairs = {pair for table in tables for pair in table.value_labels.get(column, {}).items()}
         for i, codes in present.items():
+            borrowed = [code for code in codes if code in labels and code not in tables[i].value_labels.get(column, {})]
+            # Where the files agree, a label groups the rows just as its code does.
+            disputed = (code for code in borrowed if sum(c == code or text == labels[code] for c, text in pairs) > 1)
+            if (code := next(disputed, None)) is not None and options.may_use(column):
+                figures = {"column": column, "code": _texts({code}, {})[code], "label": labels[code]}
+                tables[i] = tables[i].with_notes(file_notes.borrowed_label(file=tables[i].name, **figures))
             tables[i] = _labelled(tables[i], column, codes, _texts(everywhere, own[i]))
     return [replace(table, value_labels={}) if table.value_labels else table for table in tables]
 
@@ -99,6 +106,12 @@ def spelling_matters(texts: pl.Series) -> bool:
         return True
     places = texts.str.extract(r"\.(\d+)$").drop_nulls().str.len_chars()
     return places.n_unique() > 1 and texts.str.contains(r"\.\d+0$").any()  # formatted numbers have one length
+
+
+def last_place(number: str) -> float:
+    """The unit of a number's last digit, which is as much as rounding can have changed it: 0.01 for 2.50."""
+    digits, _, power = number.lower().partition("e")
+    return float(f"1e{int(power or 0) - len(digits.partition('.')[2])}")
 
 
 def as_label(column: pl.Series) -> pl.Series:

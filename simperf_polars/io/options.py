@@ -83,6 +83,9 @@ class ReadOptions:
     def uses(self, column: str) -> bool:
         return self.is_key(column) or self.has_role(column, *self.roles) or column in _column_names(self.filter)
 
+    def may_use(self, column: str) -> bool:
+        return self.uses(column) or not self.knows_columns
+
     @property
     def output(self) -> str | None:
         """The first of the columns that make a table one of results, if any is known."""

@@ -12,6 +12,8 @@ from simperf_polars.errors import SimperfError
 from simperf_polars.io.labels import label_of
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import FileRows, Stray, StudyKeys, Table
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 T = TypeVar("T")
 
@@ -25,6 +27,17 @@ def common_spellings(headers: Sequence[Sequence[str]]) -> list[dict[str, str]]:
         {name: first.setdefault(name.casefold(), name) for name in header if name.casefold() not in twins}
         for header in headers
     ]
+
+
+def notes_on_spellings(
+    sources: Sequence[str], renamings: Sequence[Mapping[str, str]], options: ReadOptions
+) -> Iterator[Note]:
+    """Note where n is joined to N. A file that also has EST for est only follows its program's habit."""
+    for source, renaming in zip(sources, renamings, strict=True):
+        changed = {own: name for own, name in renaming.items() if own != name}
+        if all(len(own) == 1 for own in changed):
+            in_use = ((own, name) for own, name in changed.items() if options.may_use(name))
+            yield from (file_notes.name_in_another_case(file=source, column=name, own=own) for own, name in in_use)
 
 
 def absences(headers: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
@@ -67,7 +80,10 @@ def stack(tables: Sequence[Table], options: ReadOptions) -> Table:
         codes=_common_codes(_by_column([table.codes for table in tables], renamings)),
         study_keys=StudyKeys.common([table.study_keys for table in tables]),
         in_memory=any(table.in_memory for table in tables),
-        notes=[note for table in tables for note in table.notes],
+        notes=[
+            *(note for table in tables for note in table.notes),
+            *notes_on_spellings([table.name for table in tables], renamings, options),
+        ],
     )
 
 
@@ -101,7 +117,7 @@ def _reconcile(
             del dtypes[i]
     texts = [i for i, dtype in dtypes.items() if dtype in (pl.String, pl.Categorical, pl.Enum)]
     has_vectors = len({dtype.is_nested() for dtype in dtypes.values() if dtype != pl.Null}) > 1  # beside single values
-    if options.knows_columns and not options.uses(column) and not texts and not _have_common_type(dtypes.values()):
+    if not options.may_use(column) and not texts and not _have_common_type(dtypes.values()):
         frames[:] = [frame.drop(pl.selectors.by_name(column, require_all=False)) for frame in frames]
         return None
     if not (texts or has_vectors or _have_common_type(dtypes.values())):
@@ -109,7 +125,7 @@ def _reconcile(
         found = ", and ".join(f"{dtype} in {name}" for dtype, name in examples.items())
         raise SimperfError(f"Column {column!r} has types that cannot be joined: {found}.")
     has_numbers = any(dtype.is_numeric() for dtype in dtypes.values())
-    is_level = options.uses(column) or not options.knows_columns
+    is_level = options.may_use(column)
     spellings = _spellings([frames[i].select(cells) for i in texts]) if texts and has_numbers and is_level else {}
     for i, dtype in dtypes.items():
         if texts or has_vectors:

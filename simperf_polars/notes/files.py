@@ -73,6 +73,38 @@ def unread_csv_files(*, folder: str, cause: str) -> str:
     return f"The CSV files in {folder} are passed over. {cause}"
 
 
+@note
+def other_formats_in_a_bucket(*, folder: str, files: Sequence[str]) -> str:
+    return (
+        f"In {folder}, files in other formats are passed over: {listing(files, 5)}. "
+        "If they hold more results, list them too, or download the folder."
+    )
+
+
+@file_note
+def folder_key_differs(*, file: str, column: str, stored: str, in_name: str) -> str:
+    return (
+        f"{file} has {column} = {stored} in its rows, and {column}={in_name} in its folder's name. "
+        "The rows' value is used. If the two mean different things, rename one."
+    )
+
+
+@file_note
+def name_in_another_case(*, file: str, column: str, own: str) -> str:
+    return (
+        f"Column {own!r} of {file} is joined to {column!r} of the other files. "
+        "If the two mean different things, rename one."
+    )
+
+
+@file_note
+def borrowed_label(*, file: str, column: str, code: str, label: str) -> str:
+    return (
+        f"{file} has no label for {column} = {code}, which is read as {label!r}. "
+        "The other files do not agree on their labels, so label it in its own file."
+    )
+
+
 @file_note
 def copied_file(*, file: str) -> str:
     return (
@@ -172,6 +204,30 @@ def second_table(*, file: str, row: int) -> str:
     return (
         f"{file} has its header again in row {row:,}, and the rows below are read as more replications. "
         "If they are a summary or another study, move them to another sheet."
+    )
+
+
+@file_note
+def titled_blocks(*, file: str, row: int, title: str) -> str:
+    return (
+        f"{file} has the title {title!r} in row {row:,}, and the rows above and below it are pooled. "
+        "If it tells scenarios or methods apart, put that in a column."
+    )
+
+
+@file_note
+def title_row(*, file: str, row: int, title: str) -> str:
+    return (
+        f"Row {row:,} of {file} holds only {title!r}, and is read as a fit that failed. "
+        "If it is the title of the rows below, put what it says in a column."
+    )
+
+
+@file_note
+def nested_results(*, file: str, column: str, table: str) -> str:
+    return (
+        f"{file} has {column!r} both at the top and inside {table!r}, and the one at the top is read. "
+        f"If the replications are in {table!r}, rename the other."
     )
 
 

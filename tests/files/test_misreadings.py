@@ -2,6 +2,9 @@
 
 import datetime
 import gzip
+import io
+import json
+import zipfile
 from contextlib import ExitStack
 
 import numpy as np
@@ -17,6 +20,7 @@ from scipy.io import savemat
 import simperf_polars as sp
 from simperf_polars.io.formats import table_logs
 from simperf_polars.io.formats.text import large
+from tests.conftest import ROOT
 
 
 def mean(source, **roles):
@@ -75,6 +79,39 @@ def test_a_formula_that_was_never_calculated_is_missing(workbook, quiet):
     assert codes(path, estimate="est") == ["uncalculated_formulas"]
 
 
+def test_every_cell_of_an_array_formula_that_was_never_calculated_is_missing(tmp_path, quiet):
+    with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("A1", ["rep", 1, 2, 3, 4])
+        sheet.write_column("B1", ["est", 5])
+        sheet.write_array_formula("B3:B5", "{=A3:A5*2}")
+    assert mean(tmp_path / "t.xlsx") == (5, 1)
+
+
+def test_formulas_in_a_workbook_from_libreoffice(tmp_path, quiet):
+    rows = "".join(
+        f"<table:table-row><table:table-cell {cell}</table:table-cell></table:table-row>"
+        for cell in (
+            'office:value-type="string"><text:p>est</text:p>',
+            *(f'office:value-type="float" office:value="{est}">' for est in (1, 2, 6)),
+            'table:formula="of:=[.A2]*2">',
+            'table:formula="of:=SUM([.A2:.A5])" office:value-type="float" office:value="9">',
+        )
+    )
+    with zipfile.ZipFile(ROOT / "tests/stored/merged.ods") as sample, zipfile.ZipFile(tmp_path / "t.ods", "w") as book:
+        head = sample.read("content.xml").decode().partition("<table:table ")[0]
+        tail = "</table:table></office:spreadsheet></office:body></office:document-content>"
+        for name in sample.namelist():
+            is_content = name == "content.xml"
+            book.writestr(name, f'{head}<table:table table:name="S">{rows}{tail}' if is_content else sample.read(name))
+    assert mean(tmp_path / "t.ods") == (3, 3)
+    assert codes(tmp_path / "t.ods") == ["uncalculated_formulas"]
+
+
+def test_a_row_of_totals_above_the_data(workbook):
+    assert mean(workbook([ROWS[0], ["a", "=SUM(B3:B5)"], *ROWS[1:]])) == (3, 3)
+
+
 def test_a_calculated_zero_is_a_number(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
         sheet = book.add_worksheet()
@@ -109,6 +146,96 @@ def test_a_sum_beside_the_data_does_not_cost_its_row(workbook):
 def test_typed_totals_get_a_warning(last, saved):
     rows = "".join(f"{rep},a,{est}\n" for rep, est in enumerate([1.5, 2, 3, 4, 5, 6]))
     assert codes(saved(f"rep,m,est\n{rows}{last}\n"), estimate="est") == ["totals_row"]
+
+
+@pytest.mark.parametrize(
+    "last", [",,{mean:.3f}", "Gesamt,210,{sum:.2f}", ",,\nMittel,,{mean:.4f}\nSD,,0.1", "a,21,{mean:.9f}"]
+)
+def test_totals_that_a_spreadsheet_rounded_get_a_warning(last, saved):
+    est = np.random.default_rng(1).normal(0.5, 0.1, 20).round(4)
+    rows = "".join(f"a,{rep},{value}\n" for rep, value in enumerate(est, 1))
+    assert codes(saved(f"m,rep,est\n{rows}{last.format(mean=est.mean(), sum=est.sum())}\n")) == ["totals_row"]
+
+
+def test_ordinary_last_rows_are_not_taken_for_totals(saved):
+    rng = np.random.default_rng(2)
+    for digits in (1, 2, 3, 4) * 10:
+        rows = {"rep": range(12), "n": np.repeat([50, 150, 100], 4), "events": rng.poisson(3, 12)}
+        rows |= {"est": rng.normal(size=12).round(digits), "se": rng.normal(1, 0.05, 12).round(digits)}
+        assert sp.read(saved(pl.DataFrame(rows).write_csv())).collect().height == 12
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("# n=50\n# rep est\n1 0.5\n2 0.6\n# n=100\n# rep est\n1 0.7\n2 0.8\n", "titled_blocks"),
+        ("rep,est\n# OLS\n1,0.5\n2,0.6\n# IV\n1,0.7\n2,0.8\n", "titled_blocks"),
+        ("rep,est\n1,0.5\n2,0.6\n# n=100\n1,0.7\n2,0.8\n", "titled_blocks"),
+        ("n=50,\nrep,est\n1,0.5\n2,0.6\n,\nn=100,\nrep,est\n1,0.7\n2,0.8\n", "title_row"),
+        ("m,est\nSmall,\nols,0.5\nols,0.6\nLarge,\nols,0.7\nols,0.8\n", "title_row"),
+    ],
+)
+def test_blocks_that_only_a_title_tells_apart_get_a_warning(text, code, saved):
+    assert codes(saved(text), estimate="est") == [code]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# seed 1, 2024-01-01 10:00\nrep,est\n1,1\n# seed 2, 2024-01-02 11:00\nrep,est\n1,2\n2,6\n",
+        "# n=50\nn,est\n50,1\n# n=100\n100,2\n100,6\n",
+        "# my study\nrep,est\n1,1\n# checkpoint\n2,2\n3,6\n# done\n",
+        "m,est\nlasso,\nols,1\nols,\nlasso,\nols,2\nols,6\n",
+    ],
+)
+def test_comments_and_failed_fits_are_no_titles(text, saved):
+    assert mean(saved(text)) == (3, 3)
+
+
+@pytest.mark.parametrize("inner", [[{"est": 1}, {"est": 2}], {"est": [1, 2]}])
+def test_a_result_beside_a_nested_table_of_them_gets_a_warning(inner, saved):
+    assert codes(saved(json.dumps({"est": 1.5, "fits": inner}), "t.json"), estimate="est") == ["nested_results"]
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "ipc"])
+def test_files_that_were_joined_with_cat(suffix, tmp_path):
+    def content(*est):
+        rows = pl.DataFrame({"est": est, "text": "PAR1PAR1 ARROW1ARROW1"})
+        getattr(rows, f"write_{suffix}")(stream := io.BytesIO(), compression="uncompressed")
+        return stream.getvalue()
+
+    (tmp_path / f"job1.{suffix}").write_bytes(content(1.0) + content(2.0, 6.0))
+    (tmp_path / f"job2.{suffix}").write_bytes(content(11.0))
+    assert mean(tmp_path) == (5, 4)
+
+
+@pytest.mark.parametrize(("stored", "in_name"), [("50", "100"), ("51", "50"), ("0.3", "0.2"), ("ols", "iv")])
+def test_a_column_that_contradicts_its_folder_gets_a_warning(stored, in_name, saved):
+    path = saved(f"k,est\n{stored},1\n", f"k={in_name}/job.csv")
+    assert codes(path, estimate="est", by="k") == ["folder_key_differs"]
+    assert mean(path) == (1, 1)
+
+
+@pytest.mark.parametrize(("stored", "in_name"), [("0.667", "0.66"), ("Cox PH", "cox_ph"), ("ols", "1"), ("TRUE", "1")])
+def test_a_folder_may_shorten_a_column(stored, in_name, saved):
+    assert mean(saved(f"k,est\n{stored},1\n", f"k={in_name}/job.csv"), by="k") == (1, 1)
+
+
+def test_a_label_is_borrowed_in_silence_only_where_the_files_agree(tmp_path):
+    paths = [tmp_path / f"job{i}.dta" for i in range(3)]
+    for path, labels in zip(paths, [{}, {"m": {1: "ols", 2: "iv"}}, {"m": {1: "iv", 2: "ols"}}], strict=True):
+        pyreadstat.write_dta(pd.DataFrame({"m": [1, 2], "est": [1, 2]}), path, variable_value_labels=labels)
+    assert sp.read(paths[:2]).collect()["m"].to_list() == ["ols", "iv"] * 2
+    assert codes(paths, estimate="est", by="m") == ["borrowed_label"]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_one_letter_in_two_cases_gets_a_warning(suffix, tmp_path):
+    paths = [tmp_path / f"job{i}.{suffix}" for i in range(3)]
+    for path, names in zip(paths, [("n", "est"), ("N", "EST"), ("N", "est")], strict=True):
+        getattr(pl.DataFrame(dict.fromkeys(names, 1)), f"write_{suffix}")(path)
+    assert mean(paths[:2], by="n") == (1, 2)
+    assert codes(paths, estimate="est", by="n") == ["name_in_another_case"]
 
 
 def test_a_method_may_be_called_mean(saved):

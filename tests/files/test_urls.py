@@ -87,6 +87,15 @@ def test_a_bucket_with_two_formats(upload, tmp_path):
         assert sp.summarize(url, estimate="est", measures="mean", storage_options=options).frame["value"].item() == 5
 
 
+def test_the_other_formats_in_a_bucket_are_named(upload, tmp_path):
+    pl.DataFrame({"est": [5.0]}).write_parquet(tmp_path / "job1.parquet")
+    for name in ("job2.jsonl", "job3.rds", "run.R", "_job4.jsonl"):
+        (tmp_path / name).write_text('{"est": 1}')
+    url, options = upload()
+    with pytest.warns(sp.SimperfWarning, match=r"passed over: 'job2.jsonl', 'job3.rds'\. "):
+        sp.read(url, storage_options=options)
+
+
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [("job.rds", bytes(100), "not parquet.*Download"), ("job.csv", "m,est\né,1\n".encode("cp1252"), "not UTF-8")],

@@ -1,6 +1,7 @@
 """From files to one table: those that hold results, with the keys in their folders' names and their own names."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain, compress
@@ -15,12 +16,14 @@ from simperf_polars.io.column_types import interpret
 from simperf_polars.io.errors import FAILURES
 from simperf_polars.io.files import DELTA_LOG, MANIFEST, File
 from simperf_polars.io.folders.copies import notes_on_copies
-from simperf_polars.io.folders.keys import excluded_by, folder_keys, relative_names
+from simperf_polars.io.folders.keys import differs, excluded_by, folder_keys, keys_in, relative_names
 from simperf_polars.io.folders.selection import results_among
 from simperf_polars.io.formats.batch import Batch
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.stacking import stack
 from simperf_polars.io.table import FileRows, Table
+from simperf_polars.notes import Note
+from simperf_polars.notes import files as file_notes
 
 _RANK = "\0rank"
 
@@ -77,7 +80,27 @@ def _from_files(found: Sequence[File], unopened: Collection[File], options: Read
     table = _joined(batches, [file for file in found if file in chosen or file in unopened], options)
     if options.knows_outputs and not any(file.is_remote or file.name == MANIFEST for file in files):
         notes += notes_on_copies(table, files, partial(_alone, options=options), options)
+    notes += _notes_on_stored_keys(batches, options)
     return table.with_notes(*notes), {column for batch in batches for column in batch.columns}
+
+
+def _notes_on_stored_keys(batches: Sequence[Batch], options: ReadOptions) -> Iterator[Note]:
+    """Note a file that stores another value of a key than its folder's name gives. Only a few files are examined."""
+    holders: dict[str, dict[str, File]] = {}  # for each key and each of its values
+    for batch in batches:
+        for folder, file in {file.location.rpartition("/")[0]: file for file in batch.files}.items():
+            for key, value in dict(keys_in(folder)).items():
+                if value is not None and key in batch.columns and options.may_use(key) and file.name != MANIFEST:
+                    holders.setdefault(key, {}).setdefault(value, file)
+    for key, by_value in holders.items():
+        values = list(by_value)
+        for value in dict.fromkeys((values[0], values[len(values) // 2], values[-1])):
+            with suppress(SimperfError, *FAILURES):  # a fault in the rows is left to the summary
+                rows = _alone(by_value[value], options).frame.select(pl.selectors.by_name(key)).head(100).collect()
+                if (stored := next((c for c in rows.to_series().drop_nulls() if differs(c, value)), None)) is not None:
+                    file = by_value[value]
+                    yield file_notes.folder_key_differs(file=str(file), column=key, stored=str(stored), in_name=value)
+                    break
 
 
 def _alone(file: File, options: ReadOptions) -> Table:

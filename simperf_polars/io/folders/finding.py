@@ -34,12 +34,17 @@ def find_files(sources: Iterable[str | os.PathLike[str]], options: ReadOptions) 
     """Each once, so that a file named twice, or through a link, does not double its rows. A study is its manifest."""
     found: dict[object, File] = {}
     notes: list[Note] = []
+    paths: list[str] = []
     for source in (_local(os.fspath(source)) for source in sources):
         if is_url(source):
             listed, on_listing = remote.expand(source, options)
             files: Iterable[Identified | Note] = [*((file.address, file) for file in listed), *on_listing]
+        elif source == "-":
+            content = within_limit("standard input", blocks_of(sys.stdin.buffer))
+            files = [(source, File(source, len(content), content))]
         else:
-            files = _expand(source)
+            paths += (matched := _expand(source))
+            files = (one for path in matched for one in _at(path))
         for one in files:
             if isinstance(one, Note):
                 notes.append(one)
@@ -47,7 +52,7 @@ def find_files(sources: Iterable[str | os.PathLike[str]], options: ReadOptions) 
                 found.setdefault(*one)
     if not found:
         raise SimperfError("The list of files is empty.")
-    return _with_studies(list(found.values())), notes
+    return _with_studies(list(found.values())), [*notes, *_logs_above(paths)]
 
 
 def watch(sources: Iterable[str | os.PathLike[str]], files: Sequence[File]) -> Callable[[], bool]:
@@ -86,18 +91,11 @@ def _local(url: str) -> str:
     return path if Path(path).exists() else unquote(path)
 
 
-def _expand(source: str) -> Iterator[Identified | Note]:
-    if source == "-":
-        content = within_limit("standard input", blocks_of(sys.stdin.buffer))
-        yield source, File(source, len(content), content)
-        return
+def _expand(source: str) -> list[str]:
     for spelling in dict.fromkeys((source, source.replace("\\", "/"))):  # a path from Windows works anywhere
         path = str(Path(spelling).expanduser())
         if matched := [path] if os.path.exists(path) else _matches(path):  # noqa: PTH110 - it never raises
-            for match in matched:
-                yield from _at(match)
-            yield from _logs_above(matched)
-            return
+            return matched
     raise SimperfError(f"No file matches {source}." if glob.has_magic(source) else f"There is no file {source}.")
 
 

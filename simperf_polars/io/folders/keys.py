@@ -1,5 +1,6 @@
 """What a file's place says of its rows: the keys in folder names such as n=50, and its name among the others."""
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,7 +9,7 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from simperf_polars.io.labels import spelling_matters
+from simperf_polars.io.labels import last_place, spelling_matters
 
 _NO_VALUE = ("", "__HIVE_DEFAULT_PARTITION__")
 
@@ -36,6 +37,22 @@ def folder_keys(locations: Sequence[str]) -> list[pl.Series]:
     of_folder = cache(lambda folder: dict(keys_in(folder)))
     rows = [of_folder(location.rpartition("/")[0]) for location in locations]
     return [typed([row.get(key) for row in rows]).alias(key) for key in dict.fromkeys(k for row in rows for k in row)]
+
+
+def differs(stored: object, in_name: str) -> bool:
+    """Whether a cell is not what a folder's name says, which may round it. A label may be any number's."""
+    (named,) = typed([in_name])
+    if isinstance(stored, int | float) and isinstance(named, int | float):
+        is_rounded = isinstance(stored, float) and not isinstance(named, bool) and math.isfinite(named)
+        return stored != named and not (
+            is_rounded and abs(stored - named) < 0.999 * last_place(in_name) + 1e-7 * abs(named)
+        )
+    return isinstance(stored, str) and isinstance(named, str) and _letters(stored) != _letters(named)
+
+
+def _letters(label: str) -> str:
+    """What is left of a label however it was made fit for a folder's name."""
+    return "".join(filter(str.isalnum, label.casefold()))
 
 
 def excluded_by(condition: pl.Expr, locations: Sequence[str]) -> tuple[list[bool], list[pl.Series]]:

@@ -1,6 +1,6 @@
 """Files behind a URL. Polars reaches the object stores, so its scanners also do the listing and the fetching."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -54,7 +54,22 @@ def _in_folder(folder: str, storage: Any) -> tuple[list[File], list[Note]]:
             files += ending_in(".csv")
         except SimperfError as error:
             return files, [file_notes.unread_csv_files(folder=folder, cause=str(error))]
-    return files, []
+    others = _other_formats(folder, files, storage) if files else []
+    return files, [file_notes.other_formats_in_a_bucket(folder=folder, files=others)] if others else []
+
+
+def _other_formats(folder: str, listed: Sequence[File], storage: Any) -> list[str]:
+    """Name the data files whose extension was not listed. Polars' only way to list without reading is private."""
+    if any(is_part(file.name) for file in listed):  # nothing else in a study's folder is a replication
+        return []
+    with suppress(ImportError, TypeError, *_FAILURES):
+        from polars.io._expand_paths import _expand_paths
+
+        known = {file.address for file in listed}
+        addresses = _expand_paths(f"{folder}**/*", storage_options=storage).collect().to_series()
+        names = (address[len(folder) :] for address in addresses if address not in known)
+        return [name for name in names if formats.by_name(File(name)) and not any(map(is_hidden, name.split("/")))]
+    return []
 
 
 def _matching(url: str, storage: Any, *, is_single: bool = False) -> list[File]:

@@ -1,5 +1,6 @@
 """Parquet and Arrow files, which are scanned lazily."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -19,9 +20,11 @@ from simperf_polars.io.formats.batch import Batch, Unread, one_by_one
 from simperf_polars.io.labels import dictionary_orders
 from simperf_polars.io.memory import CountedIndex, counted_index, with_counted_index
 from simperf_polars.io.options import ReadOptions
+from simperf_polars.io.stacking import stack
 from simperf_polars.io.table import FileRows, Table
 
 _ADDRESS = "\0address"
+_FIRST_FILE = 4 << 20  # bytes in which the end of the first of some joined files is looked for
 _REQUESTS = 16  # at a time, for the footers of remote files
 
 
@@ -34,6 +37,9 @@ class _Kind:
     def read(self, files: Sequence[File], options: ReadOptions) -> Iterator[Batch | Unread]:
         """One scan for each set of files that have the same columns."""
         scanned = [file for file in files if self._can_scan(file)]
+        local = [file for file in scanned if not file.is_remote]
+        if local and self._is_joined(max(local, key=lambda file: file.size)):  # the largest spares opening the others
+            scanned = [file for file in scanned if file.is_remote or not self._is_joined(file)]
         whole = set(files).difference(scanned)
         yield from one_by_one(self._read_whole)([file for file in files if file in whole], options)
         alike: dict[object, list[File]] = {}
@@ -54,6 +60,21 @@ class _Kind:
                     yield Batch(members, schema.names(), partial(self._table, members, schema))
                 else:
                     yield from (Batch.of(file, self._with_index(file, schema)) for file in members)
+
+    def _is_joined(self, file: File) -> bool:
+        """Whether cat made it of several files. Each starts and ends with the format's mark."""
+        with suppress(SimperfError):  # the scan will name the fault
+            return 2 * self.start in file.head(min(file.size, _FIRST_FILE))
+        return False
+
+    def _joined_files(self, content: bytes) -> list[bytes]:
+        """Split where one file ends and the next begins. The same bytes in a cell have no footer before them."""
+        starts = [0]
+        for seam in re.finditer(2 * self.start, content):
+            with suppress(*FAILURES):
+                self.scanner(content[starts[-1] : (end := seam.start() + len(self.start))]).collect_schema()
+                starts.append(end)
+        return [content[start:stop] for start, stop in pairwise([*starts, len(content)])]
 
     def _index(self, file: File, content: bytes | None = None) -> CountedIndex | None:
         if self is PARQUET:  # which Polars reads, so that Arrow need not be loaded
@@ -165,8 +186,12 @@ class _Kind:
             return {}
 
     def _read_whole(self, file: File, options: ReadOptions) -> Table:
-        """For what cannot be scanned: a pipe, a packed file, or Arrow's stream format."""
+        """For what cannot be scanned: a pipe, a packed file, files that were joined, or Arrow's stream format."""
         content = file.content()
+        pieces = self._joined_files(content) if content.startswith(self.start) else [content]
+        return stack([self._read_bytes(file, piece) for piece in pieces], options)
+
+    def _read_bytes(self, file: File, content: bytes) -> Table:
         is_stream = self is ARROW and not content.startswith(self.start)
         if self is ARROW:
             _check_arrow_names(file, content, is_stream=is_stream)

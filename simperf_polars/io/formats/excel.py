@@ -74,7 +74,7 @@ def _cells(grid: pl.DataFrame, marks: Marks | None, name: str, options: ReadOpti
         notes.append(file_notes.second_table(file=name, row=again[0]))
     formulas = Counter(str(column) for column, row in known.uncalculated if row >= start)
     for place, column in zip(grid.columns, header.names, strict=True):
-        if formulas[place] and (options.uses(column) or not options.knows_columns):
+        if formulas[place] and options.may_use(column):
             notes.append(file_notes.uncalculated_formulas(file=name, column=column, count=formulas[place]))
     if marks is None and (gaps := [c.name for c in cells.frame if options.is_key(c.name) and c.has_nulls()]):
         notes.append(file_notes.perhaps_merged_cells(file=name, columns=gaps))

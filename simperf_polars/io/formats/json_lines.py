@@ -53,7 +53,12 @@ def _parse(file: File, options: ReadOptions, *, is_job: bool) -> _Parsed:
     if is_job and before.rstrip().endswith("}") and last.startswith("{") and not last.rstrip().endswith("}"):
         notes.append(file_notes.cut_line(file=name, line=last[-60:]))
         text = before
-    rows, records = _records(text, name, options)
+    rows, documents, is_whole = _documents(text, name, options)
+    notes += _notes_on_nesting(documents[0], name, options) if documents else []
+    records = documents
+    if is_whole:
+        records = documents[0] if isinstance(documents[0], list) else _by_row(documents[0], options)
+        rows = list(range(1, len(records) + 1))
     if options.names:
         records = [
             _named(record, f"{name}, row {row}", options.names) for row, record in zip(rows, records, strict=True)
@@ -87,7 +92,8 @@ def _cells(members: Sequence[_Parsed], quoted: frozenset[str]) -> Cells:
     return Cells(names, frame, rows, files, None, quoted, quotes_numbers, typed=not quotes_numbers, notes=notes)
 
 
-def _records(text: str, name: str, options: ReadOptions) -> tuple[list[int], list[Any]]:
+def _documents(text: str, name: str, options: ReadOptions) -> tuple[list[int], list[Any], bool]:
+    """Parse each line, with its number, or else the whole text as one document; and tell whether it was the latter."""
     literal: dict[str, Any] = dict.fromkeys(("parse_float", "parse_int", "parse_constant"), _Literal)
     decoder = json.JSONDecoder(object_pairs_hook=partial(_object, name), **literal)
     lines = [(number, line) for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip()]
@@ -101,10 +107,18 @@ def _records(text: str, name: str, options: ReadOptions) -> tuple[list[int], lis
         except json.JSONDecodeError as error:
             at = number + error.lineno - 1
             raise SimperfError(f"{name}, row {at}: not valid JSON ({error.msg}). Is the file cut off?") from error
-    if not is_document:
-        return [number for number, _ in lines], parsed
-    records = parsed[0] if isinstance(parsed[0], list) else _by_row(parsed[0], options)
-    return list(range(1, len(records) + 1)), records
+    return [number for number, _ in lines], parsed, bool(is_document)
+
+
+def _notes_on_nesting(document: Any, name: str, options: ReadOptions) -> Iterator[Note]:
+    """Note a result that stands beside a table of such results, which it may sum up."""
+    record = document[0] if isinstance(document, list) and document else document
+    if isinstance(record, dict) and (outputs := list(filter(options.is_output, record))):
+        for key, part in record.items():
+            rows = part if isinstance(part, list) else [part]
+            inner = [row[outputs[0]] for row in rows if isinstance(row, dict) and outputs[0] in row]
+            if len(inner) > 1 or (inner and isinstance(inner[0], list)):
+                yield file_notes.nested_results(file=name, column=outputs[0], table=key)
 
 
 def _by_row(document: Any, options: ReadOptions) -> list[Any]:

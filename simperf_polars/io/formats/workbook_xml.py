@@ -10,6 +10,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _CELL = r"\$?([A-Z]{1,3})\$?(\d{1,7})"
 _MERGED = re.compile(rf"""mergeCell\s+ref=["']{_CELL}:{_CELL}["']""".encode())
 _AGGREGATE = re.compile(rf"[\w.]+\((?:\d+,)*{_CELL}:{_CELL}(?:,[\d.]+)*\)")  # SUM(B2:B9), or SUBTOTAL(9,B2:B9)
@@ -41,24 +42,38 @@ def marks_of(content: bytes, sheet: str) -> Marks | None:
         if "xl/workbook.xml" in archive.namelist():
             return _in_xlsx(archive, sheet)
         if "content.xml" in archive.namelist():
-            return Marks(list(_merged_in_ods(archive.read("content.xml"), sheet)))
+            return _in_ods(archive.read("content.xml"), sheet)
     except (KeyError, ValueError, ElementTree.ParseError) as error:
         raise zipfile.BadZipFile(f"its XML is faulty ({error})") from error
     return None
 
 
-def _merged_in_ods(content: bytes, sheet: str) -> Iterator[Merged]:
-    """A cell has no address there, so its place is counted. A run of like rows or cells is written once."""
-    if b"number-rows-spanned" not in content:
-        return
+def _in_ods(content: bytes, sheet: str) -> Marks:
+    if b"number-rows-spanned" not in content and b":formula=" not in content:
+        return Marks()
+    merged, cells = [], []
+    for column, row, element in _elements_in_ods(content, sheet):
+        if (height := int(element.get(f"{_ODS}number-rows-spanned", 1))) > 1:
+            merged.append(Merged(column, row, row + height - 1))
+        formula, number = element.get(f"{_ODS}formula"), element.get(f"{_OFFICE}value")
+        if formula is not None:  # of:=SUM([.B2:.B9])
+            value = number or ("".join(element.itertext()) if len(element) else None)
+            cells.append(_Cell(column, row, re.sub(r"\[\.|(?<=:)\.|\]", "", formula).replace(";", ","), value))
+        elif number is not None:
+            cells.append(_Cell(column, row, None, number))
+    totals = _rows_of_aggregates(cells)
+    return Marks(merged, frozenset(totals), _uncalculated([c for c in cells if c.row not in totals], is_stale=False))
+
+
+def _elements_in_ods(content: bytes, sheet: str) -> Iterator[tuple[int, int, ElementTree.Element]]:
+    """Yield each cell after its column and row, which are counted. A run of like rows or cells is written once."""
     tables = ElementTree.fromstring(content).iter(f"{_ODS}table")
     rows = (row for table in tables if table.get(f"{_ODS}name") == sheet for row in table.iter(f"{_ODS}table-row"))
     top = 0
     for row in rows:
         column = 0
         for cell in row:
-            if (height := int(cell.get(f"{_ODS}number-rows-spanned", 1))) > 1:
-                yield Merged(column, top, top + height - 1)
+            yield column, top, cell
             column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
         top += int(row.get(f"{_ODS}number-rows-repeated", 1))
 
@@ -100,12 +115,20 @@ class _Cell(NamedTuple):
 
 
 def _numbers_and_formulas(xml: bytes) -> Iterator[_Cell]:
+    arrays: list[tuple[range, range]] = []  # the columns and rows of each array formula, which only its first cell has
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         if element.tag.endswith("}c") and (place := re.fullmatch(_CELL, element.get("r", ""))):
             formula, value = element.findtext("{*}f"), element.findtext("{*}v")
+            column, row = _column(place[1]), int(place[2]) - 1
+            array = element.find("{*}f[@t='array']")
+            if array is not None and (span := re.fullmatch(f"{_CELL}:{_CELL}", array.get("ref", ""))):
+                arrays = [own for own in arrays if row in own[1]]
+                arrays.append((range(column, _column(span[3]) + 1), range(row, int(span[4]))))
+            if formula is None and any(column in columns and row in rows for columns, rows in arrays):
+                formula = ""
             is_text = element.get("t") == "str"  # the result of a formula, which may well be empty
             if formula is not None or (value and element.get("t", "n") == "n"):
-                yield _Cell(_column(place[1]), int(place[2]) - 1, formula, value if is_text else value or None)
+                yield _Cell(column, row, formula, value if is_text else value or None)
         elif element.tag.endswith("}row"):
             element.clear()
 
@@ -117,7 +140,8 @@ def _rows_of_aggregates(cells: Sequence[_Cell]) -> set[int]:
     for cell in cells:
         if cell.row not in typed and (span := _AGGREGATE.search(cell.formula or "")):
             left, top, right, end = span.groups()
-            if _column(left) == _column(right) == cell.column and int(top) < int(end) <= cell.row:
+            is_outside = not int(top) <= cell.row + 1 <= int(end)
+            if _column(left) == _column(right) == cell.column and int(top) < int(end) and is_outside:
                 rows.add(cell.row)
     first = min((row for row in rows if row > max(typed, default=0)), default=None)
     return rows | {cell.row for cell in cells if first is not None and cell.row > first}

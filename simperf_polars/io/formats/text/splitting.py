@@ -19,6 +19,11 @@ _BATCH_ROWS = 50_000
 _WIDEST_REGULAR = 300  # fields; past this, the pattern for a row is slow to match
 _TAIL = 8000  # characters that are compared
 _UNFINISHED = re.compile(r"[+-]|[+-]?[\d.,]+[eE][+-]?|N|Na|In|TRU?|FAL?S?")
+_PROGRESS = re.compile(  # what a comment says of how the run went, and not of the study
+    r"\b(seed|batch|job|run|chunk|block|task|shard|worker|rep|replication|iteration)s?[\W_]*\d[\d/ -]*"
+    r"|\b(done|finished|elapsed|checkpoint|resum(ed|ing)|restart|warning|error)\b.*"
+    r"|\d+[-/]\d+[-/]\d+|\d+:\d\d(:[\d.]+)?"
+)
 _DECIMALS = re.compile(r"[+-]?\d*(?:[.,](\d*))?")
 
 
@@ -50,7 +55,8 @@ def split_regular(bodies: pl.Series, names: Sequence[str], dialect: Dialect) -> 
 def split(text: str, name: str, dialect: Dialect) -> Cells:
     if ends_inside_quotes(text):
         raise SimperfError(f"{name} ends inside a quoted value: it is cut off.")
-    found = _body(records(text.rstrip("\r\n"), dialect.separator, name, strict=True), name, dialect)
+    titles: list[tuple[int, str]] = []
+    found = _body(records(text.rstrip("\r\n"), dialect.separator, name, strict=True), name, dialect, titles)
     schema = _schema(dialect)
     frames, lines = [pl.DataFrame(schema=schema)], [pl.Series(dtype=pl.Int64)]
     while batch := list(islice(found, _BATCH_ROWS)):
@@ -58,7 +64,8 @@ def split(text: str, name: str, dialect: Dialect) -> Cells:
         frames.append(pl.DataFrame(list(zip(*rows, strict=True)), schema, orient="col"))
         lines.append(pl.Series(numbers, dtype=pl.Int64))
     frame = pl.concat(frames)
-    return _cells([name], frame, pl.concat(lines), pl.zeros(frame.height, pl.UInt32, eager=True), dialect)
+    cells = _cells([name], frame, pl.concat(lines), pl.zeros(frame.height, pl.UInt32, eager=True), dialect)
+    return replace(cells, notes=[*cells.notes, note]) if (note := _note_on_titles(titles, cells)) else cells
 
 
 def ends_inside_quotes(text: str) -> bool:
@@ -74,17 +81,23 @@ def _cells(names: Sequence[str], frame: pl.DataFrame, lines: pl.Series, files: p
     return replace(below_header(dialect.header, body), quotes_numbers=dialect.quotes_numbers, notes=dialect.notes)
 
 
-def _body(found: Iterator[Record], name: str, dialect: Dialect) -> Iterator[Record]:
+def _body(found: Iterator[Record], name: str, dialect: Dialect, titles: list[tuple[int, str]]) -> Iterator[Record]:
+    """Yield the rows below the header. The comments, and the lines above the header, are added to `titles`."""
     width, previous = len(dialect.header), dialect.header_line
     names = [cell for cell in dialect.header if cell]
     for line, row in found:
         if line <= dialect.header_line:
+            if any(row) and line < dialect.header_line:
+                titles.append((line, dialect.separator.join(row)))
             continue
         if line > previous + 1 and any(_swallowed_rows(cell, dialect) for cell in row):
             raise SimperfError(f"{name}, row {previous + 1}: a quote is left open, and takes in the rows after it.")
         previous = line
         if row and row[0].startswith(("#", "%")) and is_comment(row, dialect.header, dialect.starts_with_number):
-            _check_order(re.split(r"[\s,]+", " ".join(row).lstrip("#% ")), f"{name}, row {line}", names)
+            words = re.split(r"[\s,]+", " ".join(row).lstrip("#% "))
+            _check_order(words, f"{name}, row {line}", names)
+            if words != names:
+                titles.append((line, dialect.separator.join(row)))
             continue
         if len(row) == width:
             yield line, row
@@ -99,6 +112,24 @@ def _body(found: Iterator[Record], name: str, dialect: Dialect) -> Iterator[Reco
                 f"in {dialect.separator.join(row)[:60]!r}. "
                 "Is the file cut off, or a separator inside a value not quoted?"
             )
+
+
+def _note_on_titles(titles: Sequence[tuple[int, str]], cells: Cells) -> Note | None:
+    """Note a comment between the rows that gives a setting, or takes the place of a title above the first."""
+    if not (titles and cells.frame.height):
+        return None
+    first, last = cells.rows[0], cells.rows[-1]
+    meanings = [(row, title, _PROGRESS.sub("", title.casefold()).strip("#% ,;")) for row, title in titles]
+    above = {meaning for row, _, meaning in meanings if row < first and meaning}
+    between = [(row, title, meaning) for row, title, meaning in meanings if first < row < last and meaning]
+    is_replaced = bool(above - {meaning for _, _, meaning in between})
+    for row, title, meaning in between:
+        if meaning not in above and (is_replaced or "=" in meaning):
+            # A column may say the same as the title.
+            at, words = (cells.rows < row).arg_true().len(), set(re.findall(r"[\w.+-]+", title))
+            is_in_a_column = any(column[at] in words and column[at] not in column[:at] for column in cells.frame)
+            return None if is_in_a_column else file_notes.titled_blocks(file=cells.sources[0], row=row, title=title)
+    return None
 
 
 def _check_order(words: Sequence[str], place: str, names: list[str]) -> None:
