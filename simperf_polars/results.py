@@ -14,8 +14,8 @@ from simperf_polars.engine.slices import guard_groups
 from simperf_polars.errors import require
 from simperf_polars.io.options import ReadArguments, ReadOptions
 from simperf_polars.io.writer import PathLike, check_target, write_whole
-from simperf_polars.measures.adjustments import Adjust
 from simperf_polars.measures.catalogue import SETS, Measures, listed
+from simperf_polars.measures.families import Adjust
 from simperf_polars.measures.inputs import Alternative
 from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.statistic import Formula

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from simperf_polars.analysis.keys import factors, group_ids
-from simperf_polars.engine.rows import after_policies
+from simperf_polars.engine.in_memory import after_policies
 from simperf_polars.engine.screening import FAILED
 from simperf_polars.io.table import StudyKeys
 from simperf_polars.study.settings import Settings

@@ -5,8 +5,8 @@ from dataclasses import replace
 import polars as pl
 
 from simperf_polars.analysis.diagnose.of_rows import message_in
+from simperf_polars.engine.in_memory import after_policies
 from simperf_polars.engine.question import Question
-from simperf_polars.engine.rows import after_policies
 from simperf_polars.engine.run import answer
 from simperf_polars.engine.screening import FAILED_FIT, REASON
 from simperf_polars.notes import warn

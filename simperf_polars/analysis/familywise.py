@@ -16,8 +16,7 @@ from simperf_polars.engine.question import Question
 from simperf_polars.engine.run import Answer, answer
 from simperf_polars.engine.slices import without_keys
 from simperf_polars.errors import SimperfError, argument, check_choice
-from simperf_polars.measures.adjustments import ADJUSTMENTS
-from simperf_polars.measures.families import FALSE_NULLS, MEASURES, RIGHT, WRONG
+from simperf_polars.measures.families import ADJUSTMENTS, FALSE_NULLS, MEASURES, RIGHT, WRONG
 from simperf_polars.measures.measure import check_needs
 from simperf_polars.measures.rejections import wald_p_value
 from simperf_polars.measures.stage import Stage

@@ -10,10 +10,9 @@ import numpy as np
 import polars as pl
 
 from simperf_polars.analysis.dropped import check_keys
-from simperf_polars.engine.in_memory import InMemory
+from simperf_polars.engine.in_memory import InMemory, screened
 from simperf_polars.engine.inputs import REF
 from simperf_polars.engine.planner import GROUP
-from simperf_polars.engine.rows import screened
 from simperf_polars.engine.screening import FAILED
 from simperf_polars.engine.slices import in_scenarios, survey
 from simperf_polars.errors import SimperfError, argument, check_choice, counted

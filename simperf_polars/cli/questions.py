@@ -11,7 +11,7 @@ from simperf_polars.cli.output import Format, Target
 from simperf_polars.cli.table_flags import Caption, Columns, Digits, Landscape, LatexLabel, Where, table_options
 from simperf_polars.cli.values import Many, pairs, split, text
 from simperf_polars.errors import SimperfError
-from simperf_polars.measures.adjustments import ADJUSTMENTS
+from simperf_polars.measures.families import ADJUSTMENTS
 from simperf_polars.report import tables
 
 

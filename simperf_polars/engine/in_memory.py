@@ -1,6 +1,6 @@
 """Whole scenarios held in memory, for the work that one streaming pass cannot do."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from simperf_polars.engine import replications, screening
 from simperf_polars.engine.ids import Ids
 from simperf_polars.engine.inputs import OF_CONTROL, REF
 from simperf_polars.engine.planner import CLUSTER, DISTINCT_REPS, EXPECTED_REPS, GROUP
+from simperf_polars.engine.slices import each_slice
 from simperf_polars.errors import SimperfError, argument
 from simperf_polars.notes.rows import advice_on_repeats
 from simperf_polars.study.study import Study, is_fit_output
@@ -209,3 +210,16 @@ def hold(study: Study) -> InMemory:
             rows=study.rows.with_columns(**more),
         )
     )
+
+
+def after_policies(study: Study, take: Callable[[pl.LazyFrame], pl.LazyFrame]) -> pl.LazyFrame:
+    """What `take` keeps of the rows, which also have the columns FAILED and REASON."""
+    if study.policy.streams:
+        return take(screening.screen(study, study.rows))
+    return each_slice(study, lambda piece: take(InMemory(piece).screened()).collect()).lazy()
+
+
+def screened(study: Study) -> pl.LazyFrame:
+    """The study's keys and roles, as the measures see them."""
+    schema = study.rows.collect_schema()
+    return after_policies(study, lambda rows: rows.select(schema.names()).cast(schema))

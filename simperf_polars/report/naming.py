@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.errors import SimperfError, argument, check_choice
-from simperf_polars.measures.adjustments import ADJUSTMENTS
+from simperf_polars.measures.families import ADJUSTMENTS
 from simperf_polars.report.levels import key_name, level_names
 from simperf_polars.report.markup import in_a_sentence, in_words, joined, printable, text_of
 from simperf_polars.study.settings import Settings

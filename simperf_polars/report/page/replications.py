@@ -9,7 +9,7 @@ from typing import Any, cast
 import polars as pl
 
 from simperf_polars.analysis.plot_data import PANEL, Replications, View, Views, tame_ends
-from simperf_polars.engine.rows import screened
+from simperf_polars.engine.in_memory import screened
 from simperf_polars.errors import SimperfError
 from simperf_polars.measures.measure import check_needs
 from simperf_polars.measures.statistic import Formula
