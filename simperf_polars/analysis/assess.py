@@ -298,7 +298,7 @@ def _contests(
     """Tells each method from the leader, the one with the best value of a measure in a scenario."""
     methods = rows["method"].n_unique()
     bound = -NormalDist().inv_cdf(0.025 / max(math.comb(methods, 2), 1))  # 5% for all the pairs together
-    ranked = pl.col("measure").is_in(list(measures)) & pl.col("distance").is_not_null() & pl.col("mcse").is_not_null()
+    ranked = pl.col("measure").is_in(list(measures)) & pl.col("distance").is_not_null() & (pl.col("nsim") > 1)
     rows = _beside_leaders(rows, ranked).with_columns(
         to_tell=t_bounds(rows["units"], bound), to_claim=t_bounds(rows["units"], max(bound, study_bound))
     )
@@ -307,7 +307,7 @@ def _contests(
     if pairing is not None:
         rows = _in_pairs(rows, separate, pairing)
     level = (pl.col("behind") <= pl.col("to_tell")).fill_null(True)
-    has_contest = ranked.any().over("measure", "case") & (methods > 1)
+    has_contest = (ranked & pl.col("mcse").is_not_null()).any().over("measure", "case") & (methods > 1)
     return rows.with_columns(
         best=pl.when(has_contest).then(pl.col("gap").is_not_null() & level),
         beaten=((pl.col("behind") > pl.col("to_claim")) & pl.col("matters")).fill_null(False),

@@ -55,8 +55,10 @@ def diff(new: Run, old: Run, measures: Measures | None, thresholds: Mapping[str,
     names, notes = _chosen(new, old, known, measures)
     check_thresholds(thresholds, [*CATALOGUE, *names])
     is_named = measures is not None and not any(item in SETS for item in listed(measures))
-    ours, theirs = (_figures(run, known, new.settings.keys, is_named) for run in (new, old))
-    rows = _aligned(*(run.filter(pl.col("measure").is_in(names)) for run in (ours, theirs)), new.settings.keys)
+    ours, theirs = (
+        _figures(run, known, new.settings.keys, is_named).filter(pl.col("measure").is_in(names)) for run in (new, old)
+    )
+    rows = _aligned(ours, theirs, new.settings.keys)
     keys = pl.DataFrame({key: _levels(new.frame[key], old.frame[key], rows) for key in new.settings.keys})
     rows = rows.with_columns(_shapes([known.facts(name) for name in names]))
     notes += _borrowing(rows)
@@ -158,7 +160,7 @@ def _aligned(new: pl.DataFrame, old: pl.DataFrame, keys: Sequence[str]) -> pl.Da
 def _levels(new: pl.Series, old: pl.Series, rows: pl.DataFrame) -> pl.Series:
     """A key for the aligned rows. It keeps the new run's type, unless only the old one has some group."""
     if not rows["row"].has_nulls():
-        return new.gather(rows["row"])
+        return new.alias("level").gather(rows["row"])
     both = [new.alias("level"), old.alias("level")]
     if new.dtype != old.dtype and not (new.dtype.is_numeric() and old.dtype.is_numeric()):
         both = list(map(as_text, both))

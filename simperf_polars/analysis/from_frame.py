@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.analysis.summarize import OUTPUTS
-from simperf_polars.errors import SimperfError, check_probability, listing
+from simperf_polars.errors import SimperfError, argument, check_probability, listing
 from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.critical import normal_critical
 from simperf_polars.measures.measure import Facts
@@ -106,8 +106,8 @@ def _check_rows(rows: pl.DataFrame, keys: Sequence[str], names: Sequence[str], f
         others = [name for name in frame.columns if name not in names and name.casefold() not in OUTPUTS]
         hint = f" The other columns are {listing(others)}." if others else ""
         raise SimperfError(
-            f"A group has more than one row for {repeated['measure'][0]!r}: give by or method the column that tells "
-            f"them apart.{hint}"
+            f"A group has more than one row for {repeated['measure'][0]!r}: give {argument('by')} or "
+            f"{argument('method')} the column that tells them apart.{hint}"
         )
     for name in rows.filter(~pl.col("value").is_between(0, 1))["measure"].unique(maintain_order=True):
         if name in CATALOGUE and CATALOGUE[name].unit == "rate":

@@ -27,6 +27,7 @@ from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.stage import as_struct
 from simperf_polars.notes import Note
 from simperf_polars.notes.analyses import not_compared
+from simperf_polars.notes.findings import TITLES
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.study import Study
 
@@ -67,7 +68,9 @@ def findings(study: Study, asked: Asked) -> Findings:
     more += [m for name in SETS if name in asked for m in Request.of(study, name, "standard", 0.95).measures]
     figures = _Figures.of(study, Request.of(study, "missing_rate", "standard", 0.95), [*diagnose.MEASURES, *more])
     summary, others, evidence = _together(study, *figures.questions(), diagnose.QUESTION)
-    return diagnose.findings(study, *figures.assessed(summary, others), evidence.groups)
+    found = diagnose.findings(study, *figures.assessed(summary, others), evidence.groups)
+    warnings = [note for note in found.settings.notes if note.code not in TITLES]  # the others are among the findings
+    return replace(found, settings=replace(found.settings, notes=warnings))
 
 
 def review(study: Study, asked: Asked, formula: str, mc_level: float) -> Review:

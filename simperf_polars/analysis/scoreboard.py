@@ -36,7 +36,13 @@ def tally(assessment: Assessment, measures: Sequence[str]) -> pl.DataFrame:
     status, best = pl.col("status"), pl.col("best")
     judged = status != "unjudged"
     # A figure that could not be judged is not held against a method, so its scenario is not counted.
-    counted = pl.when(judged.any()).then(judged).when(best.count() > 0).then(best.is_not_null()).otherwise(True)
+    counted = (
+        pl.when(judged.any())
+        .then(judged | best.fill_null(False))
+        .when(best.count() > 0)
+        .then(best.is_not_null())
+        .otherwise(True)
+    )
     rows = rows.filter(pl.col("measure").is_in(names)).with_columns(counted=counted.over("group", "measure", "at_null"))
     board = rows.group_by("group", "measure", "at_null").agg(
         pl.first("row"),

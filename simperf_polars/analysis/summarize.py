@@ -67,6 +67,7 @@ class Request:
         if normal_pairs and x.paired and self.formula in ("standard", "simhelpers"):
             shared = x.estimate.alongside(x.ref).count()
             figures["unshared"] = (1 - shared / (x.estimate.count() + x.ref.count() - shared)).fill_nan(None)
+            figures["unshared_of_fewer"] = 1 - shared / pl.min_horizontal(x.size(), x.in_reference(x.size()))
         if x.stage.has_clusters:
             figures["clusters"] = x.main.independent()
         if self.has_control:
@@ -145,6 +146,8 @@ def _notes(study: Study, asked: Request, groups: pl.DataFrame) -> list[Note]:
         if not study.rep:
             notes.append(unpaired_measures(measures=paired))
     if "unshared" in groups:
+        if study.run_keys and study.run_keys.reps:  # replications that a method was not asked for did not fail
+            groups = groups.with_columns(unshared="unshared_of_fewer")
         # Methods that share no replication at all are independent, which the formula allows for.
         apart = groups.filter(pl.col("unshared").is_between(_MOST_UNSHARED * (1 + 1e-9), 1, "none"))
         if apart.height:

@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 import simperf_polars as sp
+from simperf_polars.analysis import review
 from simperf_polars.analysis.assess import Assessment
+from simperf_polars.engine.run import answer
 from tests.read_back import Cells
 from tests.studies import FAULTY, ROLES, faulty_study, methods_study
 
@@ -250,6 +252,18 @@ def test_findings_under_several_policies_say_which(quiet):
     )
     found = sp.Results(rows, **ROLES, missing=["measure", "rep"]).diagnose().filter(check="failed_fits")
     assert found["missing", "method"].rows() == [("measure", "b"), ("rep", "a"), ("rep", "b")]
+
+
+def test_a_question_is_answered_once_until_its_file_changes(tmp_path, monkeypatch):
+    runs = []
+    monkeypatch.setattr(review, "answer", lambda *asked: runs.append(1) or answer(*asked))
+    rows = methods_study(methods="a")
+    rows.write_parquet(tmp_path / "runs.parquet")
+    results = sp.Results(tmp_path / "runs.parquet", **ROLES)
+    results.assess("bias"), results.scoreboard("bias"), results.render_scoreboard("text", "bias")
+    assert len(runs) == 1
+    rows.with_columns(pl.col("est") + 1).write_parquet(tmp_path / "runs.parquet")
+    assert set(results.assess("bias")["status"]) == {"fault"}
 
 
 def test_the_assess_command(simperf, tmp_path):

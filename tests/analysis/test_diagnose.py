@@ -233,6 +233,7 @@ def test_a_method_that_was_asked_for_fewer_replications_has_lost_none():
     results = sp.Results(runs, estimate="est", method="method", rep="rep")
     assert not {"absent_replications", "failed_fits"} & set(results.diagnose()["check"])
     assert "lost" not in results.render_comparison()
+    assert not results.summarize("rel_precision").settings["notes"]
 
 
 def test_dropped_tells_an_error_from_a_fit_that_did_not_converge():

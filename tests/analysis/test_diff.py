@@ -150,9 +150,16 @@ def test_a_table_with_no_precision_is_said_to_borrow_ours():
     assert found["mcse"].item() == pytest.approx(0.03 * 2**0.5)
 
 
+def test_a_summary_in_clusters_has_their_degrees_of_freedom():
+    runs = [methods_study(seed, 200, "a", [1]).with_columns(lab=pl.col("rep") // 40) for seed in (1, 2)]
+    old, new = (run(0, rows=rows, measures="bias", cluster="lab") for rows in runs)
+    means = (rows.group_by("lab").agg(pl.mean("est"))["est"] for rows in runs)
+    assert new.diff(old)["p_adjusted"].item() == pytest.approx(stats.ttest_ind(*means, equal_var=False).pvalue)
+
+
 def test_a_study_with_no_keys_and_a_key_named_like_a_column():
-    rows = methods_study(methods="a", scenarios=[1]).rename({"n": "verdict"})
-    for by, first in ((None, "measure"), ("verdict", "verdict_key")):
+    rows = methods_study(methods="a", scenarios=[1]).rename({"n": "verdict", "method": "^m.*$"})
+    for by, first in ((None, "measure"), ("verdict", "verdict_key"), ("^m.*$", "^m.*$")):
         old, new = (sp.summarize(rows, estimate=EST + d, true=1, by=by, measures="bias") for d in (0, 1))
         assert new.diff(old).columns[0] == first
         assert "Worse (1)" in new.render_diff(old)
