@@ -169,7 +169,8 @@ def interpret(files: Sequence[Cells], options: ReadOptions) -> tuple[Table, list
                 codes[name] = dict(labels.drop_nulls().unique(maintain_order=True).rows())
     frames = [pl.DataFrame(columns) for columns in typed]
     for cells, columns in zip(files, parsed, strict=True):
-        notes += filter(None, (find(cells, list(columns.values())) for find in (_units_row, _title_row, _totals_row)))
+        own = list(columns.values())
+        notes += filter(None, [_units_row(cells, own) or _title_row(cells, own), _totals_row(cells, own)])
     absent = absences({source: cells.frame.columns for cells in files for source in cells.sources}) if files[1:] else {}
     frame = pl.concat(frames, how="diagonal").lazy()
     return Table(frame, files[0].sources[0], strays, absent, codes=codes, in_memory=True, notes=notes), frames
@@ -180,7 +181,7 @@ def _units_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
     if cells.frame.height < 3 or any(column.number[0] is not None for column in columns):
         return None
     words = [c.text[0] for c in columns if c.strays[0] and c.strays.sum() <= len(cells.sources) and c.number.count()]
-    return file_notes.units_row(file=cells.sources[0], row=cells.rows[0], texts=words) if words else None
+    return file_notes.row_of_text(file=cells.sources[0], row=cells.rows[0], texts=words) if words else None
 
 
 def _title_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
@@ -199,7 +200,7 @@ def _title_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:
     if titles.is_empty():
         return None
     at = titles[0]
-    return file_notes.title_row(file=cells.sources[cells.files[at]], row=cells.rows[at], title=first.text[at])
+    return file_notes.row_of_text(file=cells.sources[cells.files[at]], row=cells.rows[at], texts=[first.text[at]])
 
 
 def _totals_row(cells: Cells, columns: Sequence[TextColumn]) -> Note | None:

@@ -11,7 +11,7 @@ import polars as pl
 from simperf_polars.errors import SimperfError, argument, check_choice
 from simperf_polars.io.errors import check_names
 
-_OUTPUTS = ("estimate", "p_value", "lower", "upper")  # a table of results has at least one of these
+OUTPUTS = ("estimate", "p_value", "lower", "upper")  # a table of results has at least one of these
 _PLACEHOLDER = re.compile(r"\{[^{}]+\}")
 
 
@@ -78,7 +78,7 @@ class ReadOptions:
         return not self.is_key(column) and self.has_role(column, *(self.roles.keys() - {"rep"}))
 
     def is_output(self, column: str) -> bool:
-        return not self.is_key(column) and self.has_role(column, *_OUTPUTS)
+        return not self.is_key(column) and self.has_role(column, *OUTPUTS)
 
     def uses(self, column: str) -> bool:
         return self.is_key(column) or self.has_role(column, *self.roles) or column in _column_names(self.filter)
@@ -89,7 +89,7 @@ class ReadOptions:
     @property
     def output(self) -> str | None:
         """The first of the columns that make a table one of results, if any is known."""
-        return next((self.roles[role][0] for role in _OUTPUTS if role in self.roles), None)
+        return next((self.roles[role][0] for role in OUTPUTS if role in self.roles), None)
 
     @property
     def knows_outputs(self) -> bool:

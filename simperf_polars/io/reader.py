@@ -35,7 +35,7 @@ def read(source: Any, **options: Unpack[ReadArguments]) -> pl.LazyFrame:
     table = open_table(source, ReadOptions.of(options))
     for column, stray in table.strays.items():
         if stray.blatant:
-            table.check_numeric("", column)
+            table.check_numeric(column)
     warn(*map(table.absence_of, table.absent))
     return table.remembered()
 

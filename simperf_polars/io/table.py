@@ -118,7 +118,7 @@ class Table:
     def recall(frame: object) -> "Table | None":
         return _REMEMBERED.get(id(frame))
 
-    def check_numeric(self, role: str, column: str) -> None:
+    def check_numeric(self, column: str) -> None:
         if column in self.strays:
             raise SimperfError(self.strays[column].message)
 

@@ -69,11 +69,6 @@ def files_of_a_logged_table(*, folder: str, format: str) -> str:
 
 
 @note
-def unread_csv_files(*, folder: str, cause: str) -> str:
-    return f"The CSV files in {folder} are passed over. {cause}"
-
-
-@note
 def other_formats_in_a_bucket(*, folder: str, files: Sequence[str]) -> str:
     return (
         f"In {folder}, files in other formats are passed over: {listing(files, 5)}. "
@@ -216,14 +211,6 @@ def titled_blocks(*, file: str, row: int, title: str) -> str:
 
 
 @file_note
-def title_row(*, file: str, row: int, title: str) -> str:
-    return (
-        f"Row {row:,} of {file} holds only {title!r}, and is read as a fit that failed. "
-        "If it is the title of the rows below, put what it says in a column."
-    )
-
-
-@file_note
 def nested_results(*, file: str, column: str, table: str) -> str:
     return (
         f"{file} has {column!r} both at the top and inside {table!r}, and the one at the top is read. "
@@ -232,10 +219,10 @@ def nested_results(*, file: str, column: str, table: str) -> str:
 
 
 @file_note
-def units_row(*, file: str, row: int, texts: Sequence[str]) -> str:
+def row_of_text(*, file: str, row: int, texts: Sequence[str]) -> str:
     return (
         f"Row {row:,} of {file} is read as a replication, but it has only text ({listing(texts, 3)}). "
-        "If it gives units or is a part of the header, delete it."
+        "If it gives units, delete it. If it is the title of the rows below, put that in a column."
     )
 
 

@@ -50,7 +50,7 @@ def numbers_in(column: str, role: str, schema: pl.Schema, table: Table) -> pl.Ex
     """The column, which must hold numbers. One that was read as its labels gives the numbers behind them."""
     if column in table.codes:
         return literally(column, schema).cast(pl.String).replace_strict(dict(table.codes[column]), default=None)
-    table.check_numeric(role, column)
+    table.check_numeric(column)
     check_numbers(f"Column {column!r} (given as {role_name(role)})", schema[column])
     return literally(column, schema)
 

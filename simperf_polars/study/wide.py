@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.errors import SimperfError, argument, listing
+from simperf_polars.io.options import OUTPUTS
 from simperf_polars.io.table import Table
 from simperf_polars.measures.usable import is_own
 from simperf_polars.measures.user_expressions import holds_numbers
@@ -17,7 +18,6 @@ from simperf_polars.study.columns import find, literally, matches, numbers_in, w
 from simperf_polars.study.study import is_fit_output
 
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
-_LEADING_ROLES = ("estimate", "p_value", "lower", "upper")
 Label = tuple[str, ...]
 
 
@@ -44,7 +44,7 @@ def lengthen(table: Table, roles: Mapping[str, Any], keys: Collection[str], row:
         return Long(frame, dict(roles))
     if lists and patterns:
         raise SimperfError("Give the roles of a wide table as patterns or as lists of columns, not as a mix.")
-    lead = next((role for role in _LEADING_ROLES if role in roles), None)
+    lead = next((role for role in OUTPUTS if role in roles), None)
     lead = lead or next(filter(is_own, lists | patterns), "estimate")
     if lead not in lists | patterns:
         if not any(map(is_fit_output, roles)):  # until a measure of the user's own says which columns they are
@@ -144,7 +144,7 @@ def _capture(role: str, pattern: str, table: Table, taken: set[str], notes: list
         for column in free:
             if not (first := shortest.fullmatch(column)) or not (last := longest.fullmatch(column)):
                 continue
-            table.check_numeric(role, column)
+            table.check_numeric(column)
             is_numeric = holds_numbers(schema[column]) or column in table.codes
             if not is_numeric or (schema[column] == pl.Boolean and not is_flag):
                 notes.append(file_notes.text_fits_pattern(role=role, pattern=pattern, column=column))

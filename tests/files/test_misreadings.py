@@ -171,8 +171,8 @@ def test_ordinary_last_rows_are_not_taken_for_totals(saved):
         ("# n=50\n# rep est\n1 0.5\n2 0.6\n# n=100\n# rep est\n1 0.7\n2 0.8\n", "titled_blocks"),
         ("rep,est\n# OLS\n1,0.5\n2,0.6\n# IV\n1,0.7\n2,0.8\n", "titled_blocks"),
         ("rep,est\n1,0.5\n2,0.6\n# n=100\n1,0.7\n2,0.8\n", "titled_blocks"),
-        ("n=50,\nrep,est\n1,0.5\n2,0.6\n,\nn=100,\nrep,est\n1,0.7\n2,0.8\n", "title_row"),
-        ("m,est\nSmall,\nols,0.5\nols,0.6\nLarge,\nols,0.7\nols,0.8\n", "title_row"),
+        ("n=50,\nrep,est\n1,0.5\n2,0.6\n,\nn=100,\nrep,est\n1,0.7\n2,0.8\n", "row_of_text"),
+        ("m,est\nSmall,\nols,0.5\nols,0.6\nLarge,\nols,0.7\nols,0.8\n", "row_of_text"),
     ],
 )
 def test_blocks_that_only_a_title_tells_apart_get_a_warning(text, code, saved):
@@ -258,7 +258,7 @@ def test_what_may_be_a_thousands_separator_gets_a_warning(text, code, saved):
 
 
 def test_a_row_of_units_gets_a_warning(saved):
-    assert codes(saved("m,est,time\n,,seconds\na,1,3\na,2,3\n"), estimate="est") == ["units_row"]
+    assert codes(saved("m,est,time\n,,seconds\na,1,3\na,2,3\n"), estimate="est") == ["row_of_text"]
 
 
 @pytest.mark.parametrize("merged", [["A1:A2", "B1:B2"], ["A1:A2"], ["B1:B2"]])

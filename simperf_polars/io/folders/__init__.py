@@ -85,20 +85,19 @@ def _from_files(found: Sequence[File], unopened: Collection[File], options: Read
 
 
 def _notes_on_stored_keys(batches: Sequence[Batch], options: ReadOptions) -> Iterator[Note]:
-    """Note a file that stores another value of a key than its folder's name gives. Only a few files are examined."""
+    """Note a file that stores another value of a key than its folder's name gives. Three first rows are examined."""
     holders: dict[str, dict[str, File]] = {}  # for each key and each of its values
     for batch in batches:
-        for folder, file in {file.location.rpartition("/")[0]: file for file in batch.files}.items():
+        for folder, file in {f.location.rpartition("/")[0]: f for f in batch.files if "=" in f.location}.items():
             for key, value in dict(keys_in(folder)).items():
                 if value is not None and key in batch.columns and options.may_use(key) and file.name != MANIFEST:
                     holders.setdefault(key, {}).setdefault(value, file)
     for key, by_value in holders.items():
-        values = list(by_value)
-        for value in dict.fromkeys((values[0], values[len(values) // 2], values[-1])):
+        pairs = list(by_value.items())
+        for value, file in dict.fromkeys((pairs[0], pairs[len(pairs) // 2], pairs[-1])):
             with suppress(SimperfError, *FAILURES):  # a fault in the rows is left to the summary
-                rows = _alone(by_value[value], options).frame.select(pl.selectors.by_name(key)).head(100).collect()
-                if (stored := next((c for c in rows.to_series().drop_nulls() if differs(c, value)), None)) is not None:
-                    file = by_value[value]
+                stored = _alone(file, options).frame.head(1).collect()[key].first()
+                if differs(stored, value):
                     yield file_notes.folder_key_differs(file=str(file), column=key, stored=str(stored), in_name=value)
                     break
 

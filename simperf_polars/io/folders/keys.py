@@ -41,13 +41,13 @@ def folder_keys(locations: Sequence[str]) -> list[pl.Series]:
 
 def differs(stored: object, in_name: str) -> bool:
     """Whether a cell is not what a folder's name says, which may round it. A label may be any number's."""
-    (named,) = typed([in_name])
-    if isinstance(stored, int | float) and isinstance(named, int | float):
-        is_rounded = isinstance(stored, float) and not isinstance(named, bool) and math.isfinite(named)
-        return stored != named and not (
-            is_rounded and abs(stored - named) < 0.999 * last_place(in_name) + 1e-7 * abs(named)
-        )
-    return isinstance(stored, str) and isinstance(named, str) and _letters(stored) != _letters(named)
+    try:
+        named = float(in_name)
+    except ValueError:
+        return isinstance(stored, str) and _letters(stored) != _letters(in_name)
+    if isinstance(stored, float) and math.isfinite(named):
+        return abs(stored - named) > 0.999 * last_place(in_name) + 1e-7 * abs(named)
+    return isinstance(stored, int) and float(stored) != named
 
 
 def _letters(label: str) -> str:

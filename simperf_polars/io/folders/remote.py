@@ -50,10 +50,8 @@ def _in_folder(folder: str, storage: Any) -> tuple[list[File], list[Note]]:
 
     files = next(filter(None, map(ending_in, _IN_A_FOLDER)), [])
     if files and files[0].held is None and not any(is_part(file.name) for file in files):
-        try:
+        with suppress(SimperfError):  # then they are named with the others
             files += ending_in(".csv")
-        except SimperfError as error:
-            return files, [file_notes.unread_csv_files(folder=folder, cause=str(error))]
     others = _other_formats(folder, files, storage) if files else []
     return files, [file_notes.other_formats_in_a_bucket(folder=folder, files=others)] if others else []
 
