@@ -167,7 +167,7 @@ def test_the_comparisons_cells(tmp_path):
     expected = {
         (f"{d:.4f} ({e:.4f})".replace("-", "−"), v) for d, e, v in frame["difference", "mcse", "verdict"].rows()
     }
-    assert {tuple(cell.strip() for cell in row[3:]) for row in rows} == expected and frame["difference"].min() < 0
+    assert {tuple(cell.strip() for cell in row[2:]) for row in rows} == expected and frame["difference"].min() < 0
 
 
 @pytest.mark.parametrize(
