@@ -3,6 +3,7 @@
 import builtins
 import os
 import random
+import shutil
 import warnings
 from contextlib import suppress
 
@@ -117,6 +118,32 @@ def test_a_method_that_sometimes_succeeded_keeps_its_rows_when_it_changes(tmp_pa
     before = run({"mean": mean, "m": lambda x, n: 1 / (n - 5)}, out=tmp_path)
     with pytest.warns(sp.SimperfWarning, match="has changed"):
         assert_frame_equal(run(shifted(0), out=tmp_path), before)
+
+
+def test_a_method_that_never_succeeded_runs_again_once_generate_is_mended(tmp_path, quiet):
+    methods = {"first": lambda x: x[0], "second": lambda x: x[1]}
+    sp.simulate(lambda rng: [1.0], methods, reps=3, out=tmp_path)
+    rows = sp.simulate(lambda rng: [1.0, 2.0], methods, reps=3, out=tmp_path).collect()
+    assert rows.filter(method="second")["est"].to_list() == [2.0] * 3
+
+
+def test_failures_that_two_parts_hold_are_still_failures(tmp_path):
+    with pytest.warns(sp.SimperfWarning, match="Every fit of 'm' failed"):
+        run({"mean": mean, "m": lambda x: x.maen()}, out=tmp_path)
+    shutil.copy(tmp_path / "part-000001.parquet", tmp_path / "part-000001 (copy).parquet")
+    assert_frame_equal(run(shifted(0), out=tmp_path), run(shifted(0)))
+
+
+def test_a_rerun_of_fewer_scenarios_counts_the_others_as_dropped(tmp_path):
+    run(shifted(0), out=tmp_path)
+    with pytest.warns(sp.SimperfWarning, match="held 80 more fits of 'm'"):
+        run(shifted(100), {"n": [5], "mu": [0, 0.5]}, out=tmp_path, rerun="m")
+
+
+def test_a_rerun_keeps_what_was_recorded_for_the_other_methods(tmp_path):
+    before = run(shifted(0), out=tmp_path, record=lambda x: {"first": x[0]})
+    run({"m": mean}, out=tmp_path, rerun="m", record=lambda x: {"first": x[0]})
+    assert sorted(stored(tmp_path)["first"]) == sorted(before["first"])
 
 
 class Study:

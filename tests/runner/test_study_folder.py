@@ -149,6 +149,12 @@ def test_a_study_that_is_under_way_has_a_footnote_and_no_warning(tmp_path):
     assert "holds 40 fits, and 120 are still to come" in " ".join(summary.render("text").split())
 
 
+def test_shards_that_have_yet_to_extend_a_study_have_lost_nothing(tmp_path):
+    for reps, shard in ((10, 1), (10, 2), (40, 1)):
+        run(mean, reps=reps, out=tmp_path, shard=(shard, 2))
+    assert [note.code for note in Table.recall(sp.read(tmp_path)).notes] == ["unfinished_study"]
+
+
 def test_a_method_has_not_lost_what_it_was_not_asked_for(tmp_path, simperf):
     reps = {"mean": 12, "other": 5}
     for shard in (1, 2):
