@@ -16,7 +16,7 @@ from simperf_polars.measures.inputs import Inputs, is_near
 from simperf_polars.measures.measure import measure
 from simperf_polars.measures.rejections import wald_statistic
 from simperf_polars.measures.sample import Sample
-from simperf_polars.measures.statistic import Statistic, rate_of
+from simperf_polars.measures.statistic import Statistic, bandwidth, rate_of
 from simperf_polars.notes import Note
 from simperf_polars.notes import analyses as say
 from simperf_polars.study.columns import matches
@@ -38,7 +38,8 @@ def adjusted_power(x: Inputs) -> Statistic:
         middle = (alpha * (k + 1) + 1e-9).floor()
         if not side:
             return middle
-        odds = middle / (k + 1 - middle) * (1 + 2 * middle.clip(1) ** -0.2) ** side
+        step = 1 + 2 * bandwidth(middle.clip(1))
+        odds = middle / (k + 1 - middle) * step**side
         return ((k + 1) * odds / (1 + odds)).round().clip(1, k.clip(1))
 
     def rejections(side: int = 0) -> Statistic:

@@ -4,6 +4,7 @@ A cell holds those rows of a group that meet the same conditions. Its aggregates
 the group is merged from the cells that it may use. Cells of different files merge in just the same way.
 """
 
+import math
 import operator
 from collections import Counter
 from collections.abc import Mapping
@@ -56,6 +57,8 @@ class _Parts:
 
     def _of_each_cell(self, reduction: Reduction, quantities: tuple[int, ...]) -> pl.Expr:
         chosen = tuple(self.aggregate.quantities[i] for i in quantities)
+        if reduction not in COUNTS:  # the merge would skip a null, where it must be undefined
+            chosen = tuple(quantity.fill_null(math.nan) for quantity in chosen)
         # Only a mask gives a constant the length of a column.
         keyed = self.cells.bits if all(quantity.meta.root_names() for quantity in chosen) else {}
         masks = {key: condition for key, condition in self.aggregate.conditions.items() if key not in keyed}

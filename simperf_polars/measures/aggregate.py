@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
@@ -14,6 +15,9 @@ import polars as pl
 Conditions = Mapping[object, pl.Expr]  # what a usable row meets; `meta` tells equal ones, so each counts once
 Share = float | Callable[[pl.Expr], pl.Expr]  # which quantile; it may depend on the number of usable rows
 Interpolation = Literal["linear", "nearest"]
+
+# Polars can give a constant column an SD of a few units in the last place, which a ratio would blow up.
+ROUNDING_NOISE = 2.0**-46
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +60,7 @@ def _average(parts: Parts, each: pl.Expr) -> pl.Expr:
 
 
 def _mean(parts: Parts, quantity: int = 0) -> pl.Expr:
-    return pl.when(_count(parts) > 0).then(_average(parts, parts.each(MEAN, quantity).fill_null(math.nan)))
+    return pl.when(_count(parts) > 0).then(_average(parts, parts.each(MEAN, quantity)))
 
 
 def _gaps(parts: Parts, quantity: int = 0) -> pl.Expr:
@@ -72,15 +76,27 @@ def _with_divisor_k_less_1(parts: Parts, moment: pl.Expr) -> pl.Expr:
     return pl.when(_count(parts) > 1).then(moment / (1 - 1 / _count(parts)))
 
 
+def _second(parts: Parts) -> pl.Expr:
+    return _with_divisor_k(parts, parts.each(VARIANCE, 0))
+
+
 def _central(parts: Parts, order: int) -> pl.Expr:
     """The group's central moment, by the binomial expansion of (a row's deviation in its part + that part's gap)."""
-    second = _with_divisor_k(parts, parts.each(VARIANCE, 0))
+    second = _second(parts)
     within = {0: pl.lit(1.0), 2: second}
     for power, shape in ((3, SKEWNESS), (4, KURTOSIS))[: order - 2]:
         within[power] = (parts.each(shape, 0) * second ** (power / 2)).fill_nan(0).fill_null(0)  # no spread, no shape
     gaps = _gaps(parts)
     terms = (math.comb(order, power) * moment * gaps ** (order - power) for power, moment in within.items())
     return _average(parts, reduce(operator.add, terms))
+
+
+def _variance(parts: Parts) -> pl.Expr:
+    """A mean can drift by a rounding error for each row, so even the parts of a constant may seem to lie apart."""
+    whole, within, mean = _central(parts, 2), _average(parts, _second(parts)), _mean(parts)
+    drift = sys.float_info.epsilon * _count(parts) * mean
+    is_constant = (within <= (ROUNDING_NOISE * mean) ** 2) & (whole < drift**2)
+    return _with_divisor_k_less_1(parts, pl.when(is_constant).then(0.0).otherwise(whole))
 
 
 def _covariance(parts: Parts) -> pl.Expr:
@@ -97,9 +113,7 @@ SUM: Reduction = Reduction("sum", pl.Expr.sum, lambda parts: parts.together(SUM,
 MIN: Reduction = Reduction("min", pl.Expr.min, lambda parts: parts.together(MIN, parts.each(MIN, 0)))
 MAX: Reduction = Reduction("max", pl.Expr.max, lambda parts: parts.together(MAX, parts.each(MAX, 0)))
 MEAN: Reduction = Reduction("mean", pl.Expr.mean, _mean)
-VARIANCE: Reduction = Reduction(
-    "variance", pl.Expr.var, lambda parts: _with_divisor_k_less_1(parts, _central(parts, 2))
-)
+VARIANCE: Reduction = Reduction("variance", pl.Expr.var, _variance)
 SKEWNESS: Reduction = Reduction("skewness", pl.Expr.skew, lambda parts: _central(parts, 3) / _central(parts, 2) ** 1.5)
 KURTOSIS: Reduction = Reduction(
     "kurtosis", lambda x: x.kurtosis(fisher=False), lambda parts: _central(parts, 4) / _central(parts, 2) ** 2

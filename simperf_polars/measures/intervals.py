@@ -9,7 +9,7 @@ from simperf_polars.measures.critical import normal_critical
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.measure import measure, tenth_of_value
 from simperf_polars.measures.smooth import Smooth
-from simperf_polars.measures.statistic import Statistic, mean_of, rate_of
+from simperf_polars.measures.statistic import Statistic, bandwidth, mean_of, rate_of
 
 
 @measure("Coverage", "true", "interval", set="core", unit="rate", target="level", compared="always", plotted=True)
@@ -49,7 +49,7 @@ def be_coverage(x: Inputs) -> Statistic:
 
     def allowing_for_the_mean() -> Smooth:
         # Coverage is a step function of the mean: its slope takes a finite difference, and has no jackknife.
-        step = x.stage.keep(t.sd() * t.count() ** -0.2)
+        step = x.stage.keep(t.sd() * bandwidth(t.count()))
         above, below = (covering(x.stage.keep(t.mean() + side * step)).raw for side in (1, -1))
         slope = pl.when(step > 0).then((above - below) / (2 * step)).otherwise(0.0)
         return smooth.share(statistic.rows) + smooth.mean(t) * slope

@@ -13,9 +13,6 @@ from simperf_polars.measures import aggregate
 from simperf_polars.measures.aggregate import Aggregate, Conditions, Interpolation, Reduction, Share
 from simperf_polars.measures.stage import Stage
 
-# Polars can give a constant column an SD of a few units in the last place, which a ratio would blow up.
-_ROUNDING_NOISE = 2.0**-46
-
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -130,7 +127,7 @@ class Sample:
 
     def var(self) -> pl.Expr:
         var = self.reduce(aggregate.VARIANCE)
-        return self.stage.keep(var * (var > (_ROUNDING_NOISE * self.mean()) ** 2))
+        return self.stage.keep(var * (var > (aggregate.ROUNDING_NOISE * self.mean()) ** 2))
 
     def cov(self, other: Sample) -> pl.Expr:
         """Over the rows that are usable in both."""

@@ -88,6 +88,14 @@ def check_formula(formula: str) -> None:
     check_choice("MCSE formula", formula, FORMULAS)
 
 
+def bandwidth(count: pl.Expr) -> pl.Expr:
+    """How wide a step, in its own scale, to take for the slope of a rate.
+
+    Over a step h the slope's squared bias grows as h⁴ and its variance falls as 1/(count·h). This balances them.
+    """
+    return count ** (-1 / 5)
+
+
 def function_of_moments(
     rows: Sample, value: Smooth, standard: Recipe | None = None, simhelpers: Recipe | None = None
 ) -> Statistic:

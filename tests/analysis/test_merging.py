@@ -114,3 +114,8 @@ def test_any_split_into_files_merges_to_the_same_table(seed, cuts, shuffle, offs
     whole = sp.summarize(rows, **asked)
     assert_frame_equal(merged.frame, whole.frame, rel_tol=1e-5 if offset else 1e-9, abs_tol=1e-5 if offset else 1e-12)
     assert merged.settings["notes"] == whole.settings["notes"]
+
+
+def test_a_constant_has_no_spread_however_its_rows_fall_into_cells(as_if_large, quiet):
+    rows = pl.select(est=pl.repeat(0.1, 400_000), se=pl.when(pl.int_range(400_000) % 3 > 0).then(1.0))
+    assert sp.summarize(rows, estimate="est", se="se", measures=["empse", "modse"]).frame["value"][0] == 0
