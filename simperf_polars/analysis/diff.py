@@ -199,6 +199,7 @@ def _shapes(facts: Sequence[Facts]) -> list[pl.Expr]:
         "is_percent": [m.name for m in facts if m.unit == "percent"],
         "is_magnitude": [m.name for m in facts if is_magnitude(m)],
         "is_quantile": [m.name for m in facts if m.is_quantile],
+        "has_variance": [m.name for m in facts if m.needs_fixed_truth],
         "is_location": [m.name for m in facts if m.is_location],
     }
     is_test = pl.col("measure").is_in([m.name for m in facts if m.is_test])
@@ -275,7 +276,9 @@ def _on_its_scale(run: str, base: pl.Expr, on_logs: pl.Expr) -> tuple[pl.Expr, p
     value, mcse, count = (pl.col(run + name) for name in ("value", "mcse", "units"))
     relative, count = mcse / (value + base), count.fill_null(float("inf"))
     of_squares = relative * (1 + pl.col("measure").is_in(_ROOTS))
-    tail = pl.when(on_logs).then((3 * of_squares**2).clip(0, 1 / _FEWEST_DF)).otherwise(0.0)
+    # In a ratio of variances the tails partly cancel, so r says too little. Normal estimates' variance has r² = 2/K.
+    r_squared = pl.max_horizontal(of_squares**2, 2 * pl.col("has_variance") / count)
+    tail = pl.when(on_logs).then((3 * r_squared).clip(0, 1 / _FEWEST_DF)).otherwise(0.0)
     df = pl.when("is_quantile").then(count.sqrt()).otherwise(1 / (1 / (count - 1).clip(1) + tail))
     return (
         pl.when(on_logs).then((value + base).log()).otherwise(value),

@@ -175,6 +175,11 @@ def test_the_table_leads_with_what_got_worse():
     assert "Nothing changed" in run(2).render_diff(run(1))
 
 
+@pytest.mark.parametrize("format", ["markdown", "latex", "html"])
+def test_the_table_in_other_formats(format):
+    assert "Worse (3)" in regressed().render_diff(run(1), format)
+
+
 def test_the_command(simperf, tmp_path):
     old, new, table = (tmp_path / name for name in ("old.parquet", "new.parquet", "paper.csv"))
     for summary, path in ((run(1), old), (regressed(), new), (run(1), table)):
