@@ -10,6 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
+from simperf_polars.engine.by_file import ByFile
 from simperf_polars.io.table import StudyKeys, Table
 from tests.conftest import ROOT
 from tests.runner.helpers import fussy, generate, mean, run
@@ -182,3 +183,30 @@ def test_a_read_only_folder_gives_its_rows_and_refuses_more(options, tmp_path, m
     assert_frame_equal(run(mean, out=tmp_path, **options), rows)
     with pytest.raises(sp.SimperfError, match=r"Cannot write .* Read-only file system"):
         run(mean, {"n": [7], "mu": [0]}, out=tmp_path, **options)
+
+
+def test_a_cache_follows_a_folder_that_grows_doubles_and_is_rerun(tmp_path, quiet, monkeypatch):
+    folder, compute, counts = tmp_path / "runs", ByFile._computed, []
+    monkeypatch.setattr(
+        ByFile, "_computed", lambda self, own, *rest: counts.append(len(own)) or compute(self, own, *rest)
+    )
+    roles = {"estimate": "est", "true": "mu", "method": "method", "by": ["n", "mu"], "measures": "bias"}
+
+    def parts_read():
+        counts.clear()
+        cached = sp.summarize(folder, **roles, cache=tmp_path / "cache")
+        assert_frame_equal(cached.frame, sp.summarize(folder, **roles).frame)
+        return max(counts)
+
+    run(reps=20, out=folder)
+    parts_read()
+    before = set(folder.glob("part-*"))
+    run(reps=30, out=folder)
+    assert parts_read() == len(set(folder.glob("part-*")) - before)
+    run(reps=40, out=tmp_path / "other", shard=(1, 1))
+    copy_parts(tmp_path / "other", folder)
+    parts_read()
+    run({"fussy": mean}, out=folder, rerun="fussy", shard=(1, 1))
+    parts_read()
+    table = Table.recall(sp.read(folder, file_column="file"))
+    assert_frame_equal(pl.concat(part.frame for part in table.parts), table.frame)

@@ -1,15 +1,17 @@
 """Which rows of a study's parts count, who made them, and what is missing."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from simperf_polars.errors import SimperfError
+from simperf_polars.io.table import FileRows
 from simperf_polars.notes import Note
 from simperf_polars.notes import store as notes
 from simperf_polars.runner.store.parts import PIECE_FIELDS, Origin, Part, Piece, PieceTable, same_code
@@ -201,13 +203,25 @@ class Ledger:
         told = {part.several_rows for part, _, _ in self._by_part}
         return True in told or (None in told and rows.select(pl.len()).collect().item() > self.fits())
 
-    def rows(self, file_column: str | None = None, storage_options: Any = None) -> pl.LazyFrame:
-        """One scan for each set of parts that have the same columns, and leave out rows in the same way."""
+    @cached_property
+    def _scans(self) -> list[list[int]]:
+        """The sets of parts that have the same columns, and leave out rows in the same way."""
         doubled = set(self._doubled["part"].unique())
         alike: defaultdict[Any, list[int]] = defaultdict(list)
         for at in self.kept["part"].unique(maintain_order=True):
             alike[self.parts[at].signature, self._replaced[at], at in doubled].append(at)
-        rows = stack_rows([self._scan(positions, file_column, storage_options) for positions in alike.values()])
+        return list(alike.values())
+
+    def rows_by_part(self, schema: pl.Schema, file_column: str | None) -> Iterator[FileRows]:
+        """Each local part's share of `rows`, which have this schema."""
+        # Not `cast(schema)`, whose plan has a random order, since the cache knows a part by its plan.
+        columns = [pl.selectors.by_name(name).cast(dtype) for name, dtype in schema.items()]
+        for at in (at for positions in self._scans for at in positions):
+            rows = stack_rows([pl.LazyFrame(schema=schema), self._scan([at], file_column, None)])
+            yield FileRows(Path(self.parts[at].source), rows.select(columns))
+
+    def rows(self, file_column: str | None = None, storage_options: Any = None) -> pl.LazyFrame:
+        rows = stack_rows([self._scan(positions, file_column, storage_options) for positions in self._scans])
         last = ["error", "warning", *([file_column] if file_column else [])]
         return rows.select(pl.selectors.by_name(*(name for name in rows.collect_schema() if name not in last), *last))
 

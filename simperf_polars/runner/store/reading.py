@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.errors import SimperfError
-from simperf_polars.io.files import MANIFEST, File, study_parts_among
+from simperf_polars.io.files import MANIFEST, File, is_url, study_parts_among
 from simperf_polars.io.formats.batch import Batch
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
@@ -36,13 +36,13 @@ def read_studies(manifests: Sequence[File], options: ReadOptions) -> Iterator[Ba
 
 def _with_added(table: Table, options: ReadOptions, added: Sequence[pl.Series]) -> Table:
     """Add the columns that come from the folder's place. The study has named each row's part, but not its folder."""
-    frame = table.frame
+    columns = []
     for column in added:
         if column.name != options.file_column:
-            frame = frame.with_columns(pl.lit(column).first())
+            columns.append(pl.lit(column).first())
         elif folder := column.item().removesuffix(MANIFEST):
-            frame = frame.with_columns((folder + pl.selectors.by_name(column.name).as_expr()).alias(column.name))
-    return replace(table, frame=frame)
+            columns.append((folder + pl.selectors.by_name(column.name).as_expr()).alias(column.name))
+    return table.with_step(lambda rows: rows.with_columns(columns)) if columns else table
 
 
 def _tables(file: File, options: ReadOptions) -> Iterator[Table]:
@@ -80,7 +80,8 @@ def _tables(file: File, options: ReadOptions) -> Iterator[Table]:
 
 
 def _table(name: str, manifest: Mapping[str, Any], ledger: Ledger, file_column: str | None, storage: Any) -> Table:
-    rows, factors = ledger.rows(file_column, storage), list(manifest["factors"])
+    stored = rows = ledger.rows(file_column, storage)
+    factors = list(manifest["factors"])
     schema = rows.collect_schema()
     orders, labels = _orders(ledger, manifest["factors"], schema), Labels()
     if "estimand" in schema or ledger.has_several_rows(rows):
@@ -93,7 +94,9 @@ def _table(name: str, manifest: Mapping[str, Any], ledger: Ledger, file_column: 
         for own in ledger.origins
     ]
     table = table_of_run(rows, orders, labels, origins, ledger.recorded, folder=name, reps=reps)
-    return replace(table, name=name)
+    # A failed fit that takes its labels from other fits makes one part's rows depend on another's.
+    can_split = rows is stored and not is_url(name)
+    return replace(table, name=name, split=partial(ledger.rows_by_part, schema, file_column) if can_split else None)
 
 
 def _exact_levels(ledger: Ledger, kinds: Mapping[str, str]) -> dict[str, list[Any]]:
