@@ -12,8 +12,11 @@ ROOT = Path(__file__).parents[2]
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     readme = (ROOT / "README.md").read_text("utf-8")
-    listed = re.findall(r"^\| *\[[^]]*\]\(docs/([\w/-]+\.md)", readme, re.MULTILINE)
-    manual = dict.fromkeys([*listed, *sorted(file.src_uri for file in files.documentation_pages())])
+    # Each table of links under "Manual" is a section of the menu, named by its first heading.
+    tables = re.findall(r"^\| ([^|]+) \| Covers \|\n((?:\|.*\n)+)", readme, re.MULTILINE)
+    manual = [
+        {title: re.findall(r"^\| \[[^]]*\]\((?:docs/)?([\w-]+\.md)", rows, re.MULTILINE)} for title, rows in tables
+    ]
 
     generated = {"index.md": readme, "CONTRIBUTING.md": (ROOT / "CONTRIBUTING.md").read_text("utf-8")}
     menu = []
@@ -23,7 +26,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         menu.append({title: path})
     for path, text in generated.items():
         files.append(File.generated(config, path, content=text))
-    config.nav = [{"Home": "index.md"}, {"Manual": [*manual, "CONTRIBUTING.md"]}, {"Reference": menu}]
+    config.nav = [{"Home": "index.md"}, *manual, {"Reference": menu}]
     return files
 
 

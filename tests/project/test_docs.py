@@ -5,22 +5,24 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import simperf_polars as sp
 from simperf_polars.measures.catalogue import CATALOGUE
+from simperf_polars.notes import _wording
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
+    return "\n".join(re.findall(rf"^```(?:{language})\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python|sh")], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     if re.search(
         r"data[/.]", blocks(page, "python") + blocks(page, "sh")
@@ -57,3 +59,14 @@ def test_every_measure_is_defined():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_first_files_guess_is_real():
+    (shown,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/first-file.md").read_text(), re.DOTALL)
+    assert tomllib.loads(shown) == sp.guess_roles(sp.example("ttest"))
+
+
+def test_the_codes_that_the_manual_lists_exist():
+    listed = (ROOT / "docs/analysis.md").read_text().partition("| Code |")[2].partition("\n\n")[0]
+    codes = [code for cell in re.findall(r"^\| (.*?) \|", listed, re.MULTILINE) for code in re.findall(r"\w+", cell)]
+    assert codes and set(codes) <= _wording().keys()
