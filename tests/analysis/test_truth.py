@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -102,7 +103,7 @@ def test_a_tiny_effect_is_not_a_null_scenario():
 def test_the_default_null_is_still_known_in_another_process():
     ratio = np.exp(np.random.default_rng(0).normal(0, 0.2, 200))
     results = sp.Results({"est": ratio, "lo": ratio / 1.5, "hi": ratio * 1.5}, estimate="est", lower="lo", upper="hi")
-    study = pickle.loads(pickle.dumps(results._source.study))
-    assert [note.code for note in table(study, Request.of(study, "power", "standard", 0.95))[1].notes] == [
-        "default_null"
-    ]
+    study = results._source.study
+    study = replace(study, spec=pickle.loads(pickle.dumps(study.spec)))
+    _, settings = table(study, Request.of(study, "power", "standard", 0.95))
+    assert [note.code for note in settings.notes] == ["default_null"]
