@@ -1,6 +1,6 @@
 """The report's opening: a few short statements, worst news first. Each only puts rows of the assessment into words."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any, Literal
@@ -16,10 +16,12 @@ from simperf_polars.report.page.scope import Scope, some_levels
 MOST_STATEMENTS, MOST_WORDS = 5, 25
 _NOTABLE_FAILURES, _GRAVE_FAILURES = 0.01, 0.1
 _GAP = 3  # faults that are this many times the size of a method's others are told alone
+_NEARLY = 0.9  # a method that is the best this often, beside the one that is so most often, leads with it
 _FAULTS = {"bias": "{were} biased", "coverage": "covered too seldom", "rel_error": "gave SEs that were too small"}
 
 Kind = Literal["failures", "fault", "cautious", "sound", "best", "unjudged", "range"]
 _Record = Mapping[str, Any]
+_Wording = tuple[tuple[str, ...], ...]  # the arguments of `_fitting`
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,50 +232,54 @@ class _Writer:
     def best(self) -> list[Statement]:
         """On the measures that have no target, or one that no method reaches. Spread alone ranks nothing."""
         unreached = ~(pl.col("status") == "sound").any().over("quantity")
-        alike: dict[tuple[tuple[str, ...], ...], list[tuple[Quantity, pl.DataFrame]]] = {}
+        alike: dict[_Wording, list[tuple[Quantity, pl.DataFrame]]] = {}
         for contest in self._rows.filter(unreached & pl.col("best").is_not_null()).partition_by("quantity"):
             quantity = self._quantities[contest["quantity"][0]]
             if not (quantity.at_null or quantity.facts.only_spread or quantity.id == "missing_rate"):
-                for wording, rows in self._outcome(contest):
-                    alike.setdefault(wording, []).append((quantity, rows))
+                wording, rows = self._outcome(contest)
+                alike.setdefault(wording, []).append((quantity, rows))
         said = []
         for wording, found in alike.items():
             names = in_words([quantity.in_a_sentence for quantity, _ in found])
             claimed = pl.concat(rows for _, rows in found)["row"].to_list()
-            said.append(Statement("best", _fitting(f"On {names}, ", *wording), claimed, found[0][0]))
+            said += [Statement("best", _fitting(f"On {names}, ", *wording), claimed, found[0][0])] if wording else []
         return said
 
-    def _outcome(self, contest: pl.DataFrame) -> Iterator[tuple[tuple[tuple[str, ...], ...], pl.DataFrame]]:
-        """The leaders are the methods that are most often the best. Nothing, unless another is clearly behind."""
+    def _outcome(self, contest: pl.DataFrame) -> tuple[_Wording, pl.DataFrame]:
+        """The words, which are empty unless a method is clearly behind, and the rows that they call the best."""
         tally = contest.group_by("method").agg(pl.sum("best", "beaten"))
-        leaders = tally.filter(pl.col("best") == pl.max("best"))
-        losers = tally.filter(pl.col("best") < pl.max("best"), pl.col("beaten") > 0)
-        total, wins = contest["scenario"].n_unique(), leaders["best"][0]
-        if leaders.height == tally.height and (leaders["beaten"] > 0).all():
-            yield (("no method was always the best: each was clearly behind somewhere",),), contest.clear()
-        elif losers.height and wins and (wins == total or 2 * leaders.height <= tally.height):
-            won = contest.filter("best", pl.col("method").is_in(leaders["method"].implode()))
-            who = tuple(
-                words[:1].lower() + words[1:] if words.startswith(("All ", "Both ")) else words
-                for words in self._scope.who(leaders["method"])
-            )
-            if leaders.height == 1 and (losers["beaten"] == total).sum() == tally.height - 1:
-                yield (who, (f" was clearly the best{self._scope.how_many(wins, total)}",)), won
-                return
-            losers = losers.filter(pl.col("beaten") == pl.max("beaten"))
-            often = "" if total == 1 else f" in {losers['beaten'][0]:,} of {total:,}"
-            behind = f"; {self._scope.who(losers['method'])[0]} {_were(losers.height)} clearly behind{often}"
-            lost = contest.filter("beaten", pl.col("method").is_in(leaders["method"].implode()))
-            is_clear_cut = leaders.height == 1 and wins + lost.height == total
-            places = self._where(won["scenario"], contest["scenario"]) if is_clear_cut else []
-            where = (*(words for words in places if words.startswith(" where")), self._scope.how_many(wins, total))
-            yield (who, (f" {_were(leaders.height)} best or joint best",), where, (behind, "")), won
+        leads = pl.col("best") >= _NEARLY * pl.max("best")  # chance makes each of several equals lose now and then
+        leads &= pl.col("beaten") == pl.col("beaten").filter(leads).min()
+        leaders, losers = tally.filter(leads), tally.filter(~leads, pl.col("beaten") > 0)
+        total, wins = contest["scenario"].n_unique(), leaders["best"].sort()[0]
+        if leaders.height == tally.height and leaders["beaten"][0]:
+            return (("no method was always the best: each was clearly behind somewhere",),), contest.clear()
+        if losers.is_empty() or not wins:
+            return (), contest.clear()
+        won = contest.filter("best", pl.col("method").is_in(leaders["method"].implode()))
+        who, how_many = tuple(self._scope.who(leaders["method"])), self._scope.how_many
+        if leaders.height == 1 and (losers["beaten"] == total).sum() == tally.height - 1:
+            return (who, (f" was clearly the best{how_many(wins, total)}",)), won
+        losers = losers.filter(pl.col("beaten") == pl.max("beaten"))
+        last, losses = tuple(self._scope.who(losers["method"])), losers["beaten"][0]
+        behind = f" {_were(losers.height)} clearly behind"
+        if 2 * leaders.height > tally.height:
+            return (last, (behind + how_many(losses, total),)), contest.clear()
+        where = [how_many(wins, total)]
+        if leaders.height == 1 and wins + leaders["beaten"][0] == total:
+            where[:0] = filter(None, [self._scope.exactly(set(won["scenario"]), set(contest["scenario"]))])
+        lead = f" {_were(leaders.height)} best or joint best"
+        where = [words.replace(" in ", " in at least ") if leaders["best"].n_unique() > 1 else words for words in where]
+        often = f" in {losses:,} of {total:,}" if total > 1 else ""
+        return (who, (lead,), tuple(where), (f"; {last[0]}{behind}{often}", "")), won
 
     def range(self) -> list[Statement]:
         """Of the first measure with figures, for one estimand. The mean comes first where there is one."""
-        rows = self._rows.filter(pl.col("value").is_finite())
+        rows = self._rows.filter(pl.col("value").is_finite()).join(self._failures, on="row", how="anti")
+        if rows.is_empty() and self.failed_share >= _NOTABLE_FAILURES:
+            return []
         if rows.is_empty():
-            return [Statement("unjudged", "No measure could be estimated: more usable replications are needed.", [])]
+            return [Statement("unjudged", "Nothing here has a figure to judge, and few fits failed, if any.", [])]
         numbers = rows["quantity"].unique().sort()
         first = min(numbers, key=lambda i: (self._quantities[i].id != "mean", self._quantities[i].facts.only_spread))
         quantity, rows, estimands = self._quantities[first], rows.filter(quantity=first), self._figures.estimands

@@ -6,10 +6,12 @@ import { figureOf, figuresOf, levelOf, methodKeys, scenarios, withFigures, words
 import { hideTip, pointAt, showTip } from "./tooltip.js";
 
 const MOST_CELLS = 5000;
-const NARROWEST = 6; // pixels, as are the next three
+const MOST_METHODS = 25;
+const NARROWEST = 5; // pixels, as are the next four
 const WIDEST = 150;
-const ROW = 30;
-const ROOM_FOR_FIGURES = 520; // the height up to which a map wraps to keep its figures in view
+const ROW = 34;
+const ROOM_FOR_ROWS = 300; // more rows than fit in this are made thinner
+const ROOM_FOR_FIGURES = 560; // the height up to which a map wraps to keep its figures in view
 const MOVES = new Map([
   ["ArrowLeft", [0, -1]],
   ["ArrowRight", [0, 1]],
@@ -17,11 +19,12 @@ const MOVES = new Map([
   ["ArrowDown", [1, 0]],
 ]);
 
-export function drawMap(measure, selection, open, mostCells = MOST_CELLS) {
+export function drawMap(measure, selection, open, most = { methods: MOST_METHODS, cells: MOST_CELLS }) {
   const place = byId("map");
   const all = withFigures(selection, [measure]);
   if (!all.scenarios.length) return place.replaceChildren(remark(words.nothing));
-  const shown = { ...all, scenarios: all.scenarios.slice(0, Math.max(Math.floor(mostCells / all.methods.length), 1)) };
+  const methods = all.methods.length > MOST_METHODS ? faultyFirst(measure, all).slice(0, most.methods) : all.methods;
+  const shown = { ...all, methods, scenarios: all.scenarios.slice(0, Math.ceil(most.cells / methods.length)) };
   const figures = figuresOf(measure, shown);
   const sizes = sizesOf(shown, figures, byId("explore").clientWidth);
   const grid = shown.methods.map(() => []); // the cells of each method, through all the bands
@@ -41,20 +44,34 @@ export function drawMap(measure, selection, open, mostCells = MOST_CELLS) {
     return node;
   }
 
+  const parts = bandsOf(shown, sizes.across);
+  const step = Math.min((sizes.room - sizes.stub) / Math.max(...parts.map((columns) => columns.length)), WIDEST);
+  const height = Math.min(Math.max(ROOM_FOR_ROWS / (parts.length * methods.length), sizes.hasFigures ? 20 : 12), ROW);
   const bands = element(
     "div",
-    { class: sizes.hasFigures ? "" : "compact" },
-    bandsOf(shown, sizes.across).map((columns) => band(columns, shown, sizes, cell)),
+    { class: sizes.hasFigures ? "" : "compact", style: `--row:${Math.floor(height)}px` },
+    parts.map((columns) => band(columns, shown, { stub: sizes.stub, step }, cell)),
   );
   pointAt(bands, (event) => cells.get(event.target)?.figure, open);
   followKeys(bands, cells, grid, open);
   const looks = new Set(figures.map((figure) => figure.look.split(" ")[0]));
-  const more = (count) => drawMap(measure, selection, open, count * all.methods.length);
+  const more = (limits) => drawMap(measure, selection, open, { ...most, ...limits });
   place.replaceChildren(
     bands,
     legend(measure, looks),
-    offerMore(shown.scenarios.length, all.scenarios.length, "scenario", more) ?? "",
+    all.methods.length > MOST_METHODS ? remark("The methods with the most faults, or else the best, come first.") : "",
+    offerMore(methods.length, all.methods.length, "method", (count) => more({ methods: count })) ?? "",
+    offerMore(shown.scenarios.length, all.scenarios.length, "scenario", () => more({ cells: 4 * most.cells })) ?? "",
   );
+}
+
+/** On a measure with no faults, the best come first. */
+function faultyFirst(measure, selection) {
+  const weights = new Map();
+  for (const { method, status, look } of figuresOf(measure, selection)) {
+    weights.set(method, (weights.get(method) ?? 0) + (status === "fault" || look === "best"));
+  }
+  return selection.methods.toSorted((a, b) => weights.get(b.index) - weights.get(a.index));
 }
 
 function sizesOf({ scenarios: columns, methods, order }, figures, room) {
@@ -80,8 +97,7 @@ function bandsOf({ scenarios: columns, order }, across) {
 
 const differ = (a, b, key) => levelOf(a, key) !== levelOf(b, key);
 
-function band(columns, { scenarios: all, methods, order }, { stub, across, room }, cell) {
-  const step = Math.min((room - stub) / Math.min(across, all.length), WIDEST);
+function band(columns, { methods, order }, { stub, step }, cell) {
   const starts = blockStarts(columns, order);
   const heading = ({ start, count, label, thinned }) =>
     element(

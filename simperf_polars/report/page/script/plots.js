@@ -128,7 +128,7 @@ function axis(scenarios, order, { left, step, top, bottom }) {
         label(key.name.text, left - 6, y + 14, { "text-anchor": "end", room: 110, "font-style": "italic" }),
         ...named.flatMap(({ start, count, thinned, label: { text } }) => {
           const [from, to] = [left + step * start, left + step * (start + count)];
-          const centre = thinned ? from + step / 2 : (from + to) / 2;
+          const centre = thinned ? Math.max(from + step / 2, left + textWidth(text) / 2) : (from + to) / 2;
           return [
             line(from + !thinned * 2, y + 2, to - !thinned * 2, y + 2, { stroke: "#aaaaaa" }),
             label(text, centre, y + 14, { "text-anchor": "middle", room: to - from }),

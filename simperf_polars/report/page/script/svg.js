@@ -89,5 +89,10 @@ export function savable(svg, name, note) {
   }
   svg.ariaLabel = svg.firstChild.textContent;
   const buttons = element("span", { class: "save" }, "Save as ", button("SVG", asSvg), button("PNG", asPng));
-  return element("figure", {}, svg, element("figcaption", {}, element("span", {}, note), buttons));
+  return element(
+    "figure",
+    { style: `width:${svg.getAttribute("width")}px` },
+    svg,
+    element("figcaption", {}, element("span", {}, note), buttons),
+  );
 }
