@@ -14,6 +14,7 @@ import { addressOf, viewOf } from "./view.js";
 const MOST_PRINTED = 2000; // rows
 
 let view = viewOf(location.hash);
+let room = byId("explore").clientWidth; // kept, since asking for it while drawing would lay the page out each time
 
 function remember() {
   try {
@@ -37,7 +38,7 @@ function openScenario(scenario) {
 }
 
 function draw() {
-  const selection = select(view);
+  const selection = { ...select(view), room };
   drawPlots(selection, openScenario);
   drawMap(view.map, selection, openScenario);
   drawTable(selection, view.aside, openScenario);
@@ -71,10 +72,9 @@ addEventListener("hashchange", () => {
   draw();
 });
 
-let drawnWidth = byId("explore").clientWidth;
 addEventListener("resize", () => {
-  if (drawnWidth === byId("explore").clientWidth) return;
-  drawnWidth = byId("explore").clientWidth;
+  if (room === byId("explore").clientWidth) return;
+  room = byId("explore").clientWidth;
   draw();
 });
 addEventListener("beforeprint", () => drawTable(select(view), view.aside, openScenario, MOST_PRINTED));

@@ -26,7 +26,7 @@ export function drawMap(measure, selection, open, most = { methods: MOST_METHODS
   const methods = all.methods.length > MOST_METHODS ? faultyFirst(measure, all).slice(0, most.methods) : all.methods;
   const shown = { ...all, methods, scenarios: all.scenarios.slice(0, Math.ceil(most.cells / methods.length)) };
   const figures = figuresOf(measure, shown);
-  const sizes = sizesOf(shown, figures, byId("explore").clientWidth);
+  const sizes = sizesOf(shown, figures);
   const grid = shown.methods.map(() => []); // the cells of each method, through all the bands
   const cells = new Map();
 
@@ -35,9 +35,8 @@ export function drawMap(measure, selection, open, most = { methods: MOST_METHODS
     const node = document.createElement("td");
     node.className = `${figure?.look ?? "absent"}${startsBlock ? " starts" : ""}`;
     if (figure) {
-      node.tabIndex = cells.size ? -1 : 0;
+      if (!cells.size) node.tabIndex = 0;
       if (sizes.hasFigures) node.textContent = figure.text;
-      else node.ariaLabel = figure.text;
       cells.set(node, { figure, row, column: grid[row].length });
     }
     grid[row].push(node);
@@ -45,7 +44,7 @@ export function drawMap(measure, selection, open, most = { methods: MOST_METHODS
   }
 
   const parts = bandsOf(shown, sizes.across);
-  const step = Math.min((sizes.room - sizes.stub) / Math.max(...parts.map((columns) => columns.length)), WIDEST);
+  const step = Math.min((shown.room - sizes.stub) / Math.max(...parts.map((columns) => columns.length)), WIDEST);
   const height = Math.min(Math.max(ROOM_FOR_ROWS / (parts.length * methods.length), sizes.hasFigures ? 20 : 12), ROW);
   const bands = element(
     "div",
@@ -74,14 +73,14 @@ function faultyFirst(measure, selection) {
   return selection.methods.toSorted((a, b) => weights.get(b.index) - weights.get(a.index));
 }
 
-function sizesOf({ scenarios: columns, methods, order }, figures, room) {
+function sizesOf({ scenarios: columns, methods, order, room }, figures) {
   const names = [...methods, ...order].map(({ name }) => textWidth(name.text) * 1.15 + 14);
   const stub = Math.min(Math.max(...names), room * 0.3);
   const forFigures = figures.reduce((most, figure) => Math.max(most, textWidth(figure.text)), 0) * 1.2 + 24;
   const bands = Math.ceil(columns.length / Math.max(Math.floor((room - stub) / forFigures), 1));
   const hasFigures = bands === 1 || bands * (methods.length + order.length) * ROW <= ROOM_FOR_FIGURES;
   const across = Math.max(Math.floor((room - stub) / (hasFigures ? forFigures : NARROWEST)), 1);
-  return { stub, across, hasFigures, room };
+  return { stub, across, hasFigures };
 }
 
 /** Columns that do not fit side by side wrap, where the outermost key that can changes its level. */
@@ -129,8 +128,6 @@ function band(columns, { methods, order }, { stub, step }, cell) {
 function followKeys(bands, cells, grid, open) {
   bands.addEventListener("focusin", ({ target }) => {
     if (!cells.has(target)) return;
-    bands.querySelector("[tabindex='0']").tabIndex = -1;
-    target.tabIndex = 0;
     const { left, bottom } = target.getBoundingClientRect();
     if (target.matches(":focus-visible")) showTip(cells.get(target).figure, left, bottom - 10);
   });
@@ -143,10 +140,16 @@ function followKeys(bands, cells, grid, open) {
       const at = (steps) => grid[row + down * steps]?.[column + right * steps];
       let steps = 1;
       while (at(steps) && !cells.has(at(steps))) steps++;
-      at(steps)?.focus();
+      if (at(steps)) moveFocus(event.target, at(steps));
     } else return;
     event.preventDefault();
   });
+}
+
+function moveFocus(from, to) {
+  to.tabIndex = 0;
+  to.focus();
+  from.removeAttribute("tabindex");
 }
 
 function legend(measure, looks) {

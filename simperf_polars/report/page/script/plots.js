@@ -10,13 +10,12 @@ const MOST_PLOTS = 12;
 const HEIGHT = 170; // pixels, as are the next four
 const LINE = 17;
 const GAP = 28;
-const ROOM_FOR_LIMITS = 3; // for each mark
+const ROOM_FOR_A_MARK = 3;
 const REACH = 24; // of the pointer
 
 export function drawPlots(selection, open, mostPlots = MOST_PLOTS) {
-  const room = byId("explore").clientWidth;
   const all = selection.measures.flatMap((measure) => partsOf(measure, withFigures(selection, [measure])));
-  const drawn = all.slice(0, mostPlots).map((part) => plot(part, room, open));
+  const drawn = all.slice(0, mostPlots).map((part) => plot(part, open));
   const more = offerMore(mostPlots, all.length, "plot", (count) => drawPlots(selection, open, count));
   byId("plots").replaceChildren(...drawn, more ?? (all.length ? "" : remark(words.nothing)));
 }
@@ -38,14 +37,14 @@ function partsOf(measure, selection) {
   return parts.filter(hasPoints).map((part) => ({ ...part, measure }));
 }
 
-function plot(part, room, open) {
-  const { measure, scenarios, methods, order, title } = part;
+function plot(part, open) {
+  const { measure, scenarios, methods, order, title, room } = part;
   const figures = figuresOf(measure, part);
   const half = (room - GAP) / 2;
   const width = Math.floor(half > 380 && scenarios.length <= 12 && figures.length <= 48 ? half : room);
   const slots = scenarios.length * methods.length;
-  const hasLimits = (width - 80) / slots >= ROOM_FOR_LIMITS;
-  const range = rangeOf(figures.flatMap((f) => [f.value, f.target, ...(hasLimits ? [f.low, f.high] : [])]));
+  const hasLimits = (width - 80) / slots >= ROOM_FOR_A_MARK;
+  const range = rangeOf(figures, hasLimits ? ["value", "target", "low", "high"] : ["value", "target"]);
   const ticks = ticksOf(range, 4, measure.unit);
   const left = Math.max(...ticks.map(({ text }) => textWidth(text)), ...order.map(nameWidth), 20) + 10;
   const hasColours = methods.length <= words.palette.length;
@@ -54,9 +53,10 @@ function plot(part, room, open) {
   const bottom = top + HEIGHT;
   const step = (width - left) / scenarios.length;
   const y = scale(range, [bottom, top]);
-  const isCurve = order.at(-1)?.numeric && scenarios.length >= 3 * blockStarts(scenarios, order).size;
-  const spread = Math.min((step * (isCurve ? 0.45 : 0.8)) / methods.length, 16) * (hasLimits || !hasColours);
   const starts = blockStarts(scenarios, order);
+  const isCurve = order.at(-1)?.numeric && scenarios.length >= 3 * starts.size;
+  const hasLines = isCurve && hasColours && !order.at(-1).continuous;
+  const spread = Math.min((step * (isCurve ? 0.45 : 0.8)) / methods.length, 16) * (hasLimits || !hasColours);
 
   const series = methods.map((method, m) => ({
     look: hasColours ? lookOf(method, methods) : lookOf(methods[0], methods),
@@ -83,9 +83,9 @@ function plot(part, room, open) {
     axis(scenarios, order, { left, step, top, bottom }),
     targetLine(targets, left, step),
     series.flatMap(({ look, points }) => [
-      isCurve && hasColours && !order.at(-1).continuous && curve(points, starts, look),
+      hasLines && curve(points, starts, look),
       hasLimits && limits(points.filter(Boolean), y, look),
-      marks(points.filter(Boolean), look, size),
+      !(hasLines && step < ROOM_FOR_A_MARK) && marks(points.filter(Boolean), look, size),
     ]),
   );
   const points = series.flatMap((one) => one.points).filter(Boolean);
@@ -149,8 +149,14 @@ function targetLine(targets, left, step) {
 }
 
 function curve(points, starts, { colour }) {
-  const pieces = points.map((p, i) => p && `${starts.has(i) || !points[i - 1] ? "M" : "L"}${p.x},${p.y}`);
-  return shape("path", { d: pieces.join(""), stroke: colour, "stroke-width": 1.2, fill: "none" });
+  const pieces = points.map((p, i) => p && (starts.has(i) || !points[i - 1] ? `M${p.x},${p.y}h0` : `L${p.x},${p.y}`));
+  return shape("path", {
+    d: pieces.join(""),
+    stroke: colour,
+    "stroke-width": 1.2,
+    "stroke-linecap": "round",
+    fill: "none",
+  });
 }
 
 function limits(points, y, { colour }) {

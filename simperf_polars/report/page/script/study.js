@@ -26,16 +26,16 @@ export const findings = records(data.findings);
 export const replicationPlots = data.replicationPlots.map((plot) => ({ ...plot, panels: records(plot.panels) }));
 
 export const measures = data.measures.map((stored) => {
-  const measure = { ...stored, figures: new Map() };
+  const measure = { ...stored, figures: [] };
   for (const figure of records(stored.figures)) {
     figure.measure = measure;
-    measure.figures.set(figure.scenario * methods.length + figure.method, figure);
+    measure.figures[figure.scenario * methods.length + figure.method] = figure;
   }
   return measure;
 });
 
 export function figureOf(measure, scenario, method) {
-  return measure.figures.get(scenario.index * methods.length + method.index);
+  return measure.figures[scenario.index * methods.length + method.index];
 }
 
 /** The position of a scenario's, or a method's, level of a key. */
@@ -75,7 +75,12 @@ export function withFigures(selection, some) {
 }
 
 export function figuresOf(measure, selection) {
-  return selection.scenarios
-    .flatMap((scenario) => selection.methods.map((method) => figureOf(measure, scenario, method)))
-    .filter(Boolean);
+  const found = [];
+  for (const scenario of selection.scenarios) {
+    for (const method of selection.methods) {
+      const figure = figureOf(measure, scenario, method);
+      if (figure) found.push(figure);
+    }
+  }
+  return found;
 }

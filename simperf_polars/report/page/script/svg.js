@@ -22,11 +22,15 @@ export function scale([low, high], [start, end]) {
   return (value) => Math.round((start + ((value - low) / (high - low)) * (end - start)) * 10) / 10;
 }
 
-/** A range that holds the finite ones of these numbers, with a little room around them. */
-export function rangeOf(numbers) {
-  const finite = numbers.filter(Number.isFinite);
-  const low = finite.reduce((a, b) => Math.min(a, b));
-  const high = finite.reduce((a, b) => Math.max(a, b));
+/** A range that holds these fields of some figures, where they are finite, with a little room around them. */
+export function rangeOf(figures, fields) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const figure of figures) {
+    for (const field of fields.filter((name) => Number.isFinite(figure[name]))) {
+      low = Math.min(low, figure[field]);
+      high = Math.max(high, figure[field]);
+    }
+  }
   const margin = (high - low || Math.abs(low) || 1) * 0.06;
   return [low - margin, high + margin];
 }

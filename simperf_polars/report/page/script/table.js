@@ -1,7 +1,7 @@
 // The table of the chosen figures, on the page and as LaTeX, Markdown or CSV.
 
 import { button, byId, copyButton, element, labelled, offerMore, remark, save } from "./dom.js";
-import { figureMarkup, figureOf, levelOf, methodKeys, scenarioKeys, words } from "./study.js";
+import { figureMarkup, figureOf, figuresOf, levelOf, methodKeys, scenarioKeys, words } from "./study.js";
 import { pointAt } from "./tooltip.js";
 
 const MOST_ROWS = 40;
@@ -22,23 +22,17 @@ const CSV_COLUMNS = {
 
 /** A row for each scenario and method, and a column for each measure, leaving out those that would be empty. */
 export function tableOf(selection, aside, stub = [...selection.stub, ...methodKeys]) {
+  const isShown = (figure) => figure && (aside !== "difference" || figure.differenceText);
+  const measures = selection.measures.filter((measure) => figuresOf(measure, selection).some(isShown));
   const rows = [];
-  const filled = new Set();
   for (const scenario of selection.scenarios) {
     for (const method of selection.methods) {
-      const figures = new Map();
-      for (const measure of selection.measures) {
-        const figure = figureOf(measure, scenario, method);
-        if (figure && CELLS[aside](figure)[0]) {
-          figures.set(measure, figure);
-          filled.add(measure);
-        }
-      }
+      const figures = measures.map((measure) => figureOf(measure, scenario, method)).map((f) => isShown(f) && f);
       const labels = stub.map((key) => key.levels[levelOf(key.role === "method" ? method : scenario, key)]);
-      if (figures.size) rows.push({ labels, figures });
+      if (figures.some(Boolean)) rows.push({ labels, figures });
     }
   }
-  return { stub, rows, aside, measures: selection.measures.filter((measure) => filled.has(measure)) };
+  return { stub, measures, rows, aside };
 }
 
 /** The number of a row's first labels that repeat the row above, and are left blank so that the design shows. */
@@ -64,7 +58,7 @@ export function tableElement({ stub, measures, rows, aside }, open) {
       row.labels.map((text, k) =>
         element("th", { scope: "row" }, k >= repeats(rows, i) && element("span", {}, labelled(text))),
       ),
-      measures.map((measure) => cell(row.figures.get(measure))),
+      row.figures.map(cell),
     ),
   );
   const head = [
@@ -108,7 +102,7 @@ function spelt(table, format) {
     head: [...stub, ...measures].map(({ name }) => spell(name)),
     body: rows.map((row, i) => [
       ...row.labels.map((label, k) => (k < repeats(rows, i) ? "" : spell(label))),
-      ...measures.map((measure) => cell(row.figures.get(measure))),
+      ...row.figures.map(cell),
     ]),
     footnote: footnotes(table).map(spell).join(" "),
   };
@@ -145,11 +139,13 @@ function asCsv({ stub, rows, aside }) {
   const spell = (label) => label.csv ?? label.text;
   const head = [...places.map((k) => spell(stub[k].name)), "measure", ...Object.keys(columns)];
   const body = rows.flatMap(({ labels, figures }) =>
-    [...figures.values()].map((figure) => [
-      ...places.map((k) => spell(labels[k])),
-      spell(figure.measure.column),
-      ...Object.values(columns).map((field) => figure[field]),
-    ]),
+    figures
+      .filter(Boolean)
+      .map((figure) => [
+        ...places.map((k) => spell(labels[k])),
+        spell(figure.measure.column),
+        ...Object.values(columns).map((field) => figure[field]),
+      ]),
   );
   return [head, ...body].map((cells) => `${cells.join(",")}\n`).join("");
 }
