@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from simperf_polars.analysis.keys import factors, group_ids
+from simperf_polars.analysis.trend import is_continuous
 from simperf_polars.engine.in_memory import after_policies
 from simperf_polars.engine.screening import FAILED
 from simperf_polars.io.table import StudyKeys
@@ -42,6 +43,12 @@ class Conduct:
             study.run_keys,
             "true_mcse" in study.roles,
         )
+
+
+def continuous_factors(summary: pl.DataFrame, settings: Settings) -> list[str]:
+    """Empty if only one would be, and it holds whole numbers: those may well just number the scenarios."""
+    found = [key for key in factors(settings) if is_continuous(summary, settings, key)]
+    return [] if len(found) == 1 and (summary[found[0]] % 1 == 0).all() else found
 
 
 def in_our_names(summary: pl.DataFrame, study: Study, settings: Settings) -> pl.DataFrame:

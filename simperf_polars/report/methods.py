@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from simperf_polars.analysis.conduct import Conduct
+from simperf_polars.analysis.conduct import Conduct, continuous_factors
 from simperf_polars.analysis.keys import factors
-from simperf_polars.analysis.trend import is_continuous
 from simperf_polars.errors import check_choice, counted
 from simperf_polars.report.levels import Levels, key_name
 from simperf_polars.report.markup import html_text, in_words, joined, printable
@@ -93,7 +92,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _levels(groups: pl.DataFrame, key: str, settings: Settings) -> str:
-    if is_continuous(groups, settings, key):
+    if key in continuous_factors(groups, settings):
         ends = _from_to(pl.DataFrame({"least": groups[key], "most": groups[key]}))
         return joined([key_name(key, settings), f" (continuous, {ends})"])
     names = Levels.of(groups, [key], settings).names()
@@ -105,13 +104,12 @@ def _design(groups: pl.DataFrame, settings: Settings) -> Iterator[str]:
     sizes = {key: Levels.of(groups, [key]).count for key in factors(settings)}
     varied = [key for key, size in sizes.items() if size > 1]
     scenarios, possible = Levels.of(groups, varied).count, math.prod(sizes.values())
-    continuous = any(is_continuous(groups, settings, key) for key in varied)
     if not varied:
         yield "There was one scenario."
     else:
         listed = joined((_levels(groups, key, settings) for key in varied), "; ")
         yield joined([f"We varied {counted(len(varied), 'factor')}: ", listed, "."])
-    if len(varied) == 1 or continuous:
+    if len(varied) == 1 or continuous_factors(groups, settings):
         yield f"This gave {scenarios:,} scenarios."
     elif varied and scenarios == possible:
         yield f"They were fully crossed, giving {scenarios:,} scenarios."

@@ -289,6 +289,24 @@ def test_a_long_list_of_levels_can_be_searched(visit, large):
     assert report.texts(".menu[open] label:visible") == ["7", "17", "27"]
 
 
+def test_a_continuous_factor_is_filtered_by_ranges(visit, tmp_path):
+    rows = methods_study(reps=10, methods="a", scenarios=range(20)).with_columns(pl.col("n") / 7)
+    sp.Results(rows, **ROLES).report(tmp_path / "r.html", measures="bias")
+    report = visit(tmp_path / "r.html")
+    report.tick("n", "0.571 to 1")
+    assert report.texts("#map thead th") == ["n", "0.571", "0.714", "0.857", "1"]
+
+
+def test_of_many_methods_the_map_shows_the_faulty_first(visit, tmp_path):
+    rows = methods_study(reps=30, methods=[f"m{i:02}" for i in range(30)], scenarios=[1])
+    rows = rows.with_columns(pl.col("est") + (pl.col("method") == "m28"))
+    sp.Results(rows, **ROLES).report(tmp_path / "r.html", measures="bias")
+    report = visit(tmp_path / "r.html")
+    assert report.texts("#map tbody th")[:2] == ["m28", "m00"]
+    report.press("Show more")
+    assert len(report.texts("#map tbody th")) == 30
+
+
 def test_labels_stay_text(visit, tmp_path):
     rows = methods_study(reps=30, methods=HOSTILE).with_columns(
         n=pl.col("n").replace_strict({10: "</script>", 20: "@x"})

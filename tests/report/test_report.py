@@ -86,3 +86,17 @@ def test_the_page_shrinks_until_it_fits(written, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "MOST_BYTES", 200_000)
     assert "this page leaves out" in written(results)[0]
     assert (tmp_path / "r.html").stat().st_size < 200_000
+
+
+def test_a_large_study_draws_every_scenario_from_a_sample_and_says_so(written, monkeypatch):
+    monkeypatch.setattr(page, "LIMITS", replace(page.LIMITS, rows=5_000))
+    zip_plot = written(sp.Results(faulty_study(400), **FAULTY), measures="coverage")[1]["replicationPlots"][0]
+    assert len(zip_plot["panels"]["scenario"]) == 24
+    assert "a random 1 in 2 of all the replications" in zip_plot["note"]
+
+
+def test_each_warning_is_given_once(tmp_path):
+    rows = methods_study(reps=30, methods="a")
+    with pytest.warns(sp.SimperfWarning) as heard:
+        sp.Results(rows, **ROLES | {"by": None}).report(tmp_path / "r.html", measures="bias")
+    assert [warning.message.code for warning in heard] == ["repeated_ids"]

@@ -3,6 +3,7 @@
 import re
 from base64 import b64encode
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from hashlib import sha256
 from html import escape
@@ -134,7 +135,11 @@ def _body(study: Study, review: Review, figures: Figures, opening: Quantity, lim
     listing = Listing.of(review.findings, figures, limits.findings)
     if listing.rows.height < len(review.findings.notes):
         left_out.append(f"{len(review.findings.notes) - listing.rows.height:,} findings")
-    replications, undrawn = _replications(study, figures, limits)
+    with ThreadPoolExecutor(1) as pool:  # Polars reads the rows while Python writes the figures
+        drawing = pool.submit(_replications, study, figures, limits)
+        data = study_data(figures, comparison, opening) | listing.data()
+        plain_tables = static.tables_of(figures, comparison, limits.static)
+    replications, undrawn = drawing.result()
     if undrawn:
         left_out.append(
             f"the plots of the replications in {counted(undrawn, 'scenario')}, those with the fewest faults"
@@ -143,10 +148,10 @@ def _body(study: Study, review: Review, figures: Figures, opening: Quantity, lim
         "notes": _notes(review, left_out, limits.findings // 80 + 1),
         "map": static.map_of(figures, opening, limits.static),
         "findings": listing.html(figures, limits.static // 100 + 1),
-        "tables": static.tables_of(figures, comparison, limits.static),
+        "tables": plain_tables,
         "uncompared": "" if comparison else " disabled",
         "scoreboard": scoreboard,
-        "study": as_json(study_data(figures, comparison, opening) | listing.data() | replications),
+        "study": as_json(data | replications),
     }
 
 

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import polars as pl
 
+from simperf_polars.analysis.conduct import continuous_factors
 from simperf_polars.analysis.keys import factors, group_ids, strata, without_settings
 from simperf_polars.analysis.review import Review
-from simperf_polars.analysis.trend import is_continuous
 from simperf_polars.measures.measure import Facts
 from simperf_polars.report.levels import Levels
 from simperf_polars.report.naming import method_in_a_sentence, name_in_a_sentence
@@ -62,7 +62,7 @@ class Figures:
         self.scenarios = Levels.of(frame, strata(settings) + factors(settings), settings)
         self.methods = Levels.of(frame, settings.method, settings)
         self.estimands = Levels.of(frame, [key for key in settings.by if key == settings.estimand], settings)
-        self.continuous = [key for key in settings.by if is_continuous(frame, settings, key)]
+        self.continuous = continuous_factors(frame, settings)
         # Spread alone says little, so it follows the other leading measures unless it was asked to rank the methods.
         ranked = set(assessment.rows.filter(pl.col("best").is_not_null())["measure"])
         self.scored = [name for name in leading if name in ranked or not settings.facts(name).only_spread]

@@ -19,7 +19,7 @@ from simperf_polars.study.spec import Policy
 from simperf_polars.study.study import Study
 
 _FEWEST_POINTS, _MOST_POINTS, _POINTS_IN_ALL = 60, 200, 150_000  # of one plot
-_MANY_PANELS = 1_500  # past this, only the zip plot and the estimates are drawn
+_MANY_PANELS = 600  # past this, only the zip plot and the estimates are drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,9 @@ def replication_plots(study: Study, groups: pl.DataFrame, settings: Settings, st
     groups = groups.select(*study.keys, "len").rename(study.public(["len"]))
     each = min(max(_POINTS_IN_ALL // groups.height, _FEWEST_POINTS), _MOST_POINTS)
     views = replications.views(groups, each * groups.height)
-    kinds = _KINDS if groups.height <= _MANY_PANELS else _KINDS[:2]
+    kinds = _KINDS
+    if groups.height > _MANY_PANELS:
+        kinds, source = _KINDS[:2], f"{source} With so many groups, the other kinds of plot are left out."
     return [_stored(plot, places, each, source) for plot in _drawable(kinds, views, replications, groups, settings)]
 
 

@@ -13,7 +13,7 @@ from simperf_polars.report.page.figures import Figures
 from simperf_polars.report.rounding import with_minus
 
 _MOST_NAMED, _MOST_KEYS = 4, 3
-_SLACK = 10  # one level in so many is next to nothing
+_SLACK = 10  # one level in so many is little
 _TELLING = 5  # this many scenarios that all share some levels are worth saying so of
 
 
@@ -92,9 +92,10 @@ class Scope:
         return (f"{key} was not {in_words(others, 'or')}", levels) if len(others) < 3 else ("", set(values))
 
     def _span(self, k: int, levels: set[str], values: Mapping[str, Any]) -> tuple[str, set[str]]:
-        """From the least of these levels to the greatest. A bound that cuts off next to nothing is left out."""
+        """From the least of these levels to the greatest. If there are gaps, a bound that cuts off little is left out."""
         every = sorted(values, key=values.__getitem__)
-        places, slack = [i for i, level in enumerate(every) if level in levels], len(every) // _SLACK
+        places = [i for i, level in enumerate(every) if level in levels]
+        slack = len(every) // _SLACK if places[-1] - places[0] >= len(places) else 0
         start = places[0] if places[0] > slack else 0
         end = places[-1] if places[-1] < len(every) - 1 - slack else len(every) - 1
         key, first, last = self._keys[k], every[start], every[end]
