@@ -9,7 +9,6 @@ from functools import lru_cache
 import numpy as np
 import polars as pl
 
-from simperf_polars.analysis.dropped import check_keys
 from simperf_polars.engine.in_memory import InMemory, screened
 from simperf_polars.engine.inputs import REF
 from simperf_polars.engine.planner import GROUP
@@ -77,7 +76,6 @@ class Replications:
     """A study's groups, as tables call them, and the rows of the scenarios that were last drawn."""
 
     def __init__(self, study: Study) -> None:
-        check_keys(study)
         study.check_one_policy("A plot of the replications")
         self.study, self._every = study, survey(study)
         self._public = study.public(["len"])

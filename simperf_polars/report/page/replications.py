@@ -65,8 +65,11 @@ def replication_plots(study: Study, groups: pl.DataFrame, settings: Settings, st
 def _sampled(study: Study, stride: int) -> Study:
     """The rows after the policies. They are chosen by their replication, so that the methods still pair."""
     ids = (pl.struct(study.rep) if len(study.rep) > 1 else pl.col(study.rep)) if study.rep else pl.col("position")
-    rows = screened(study).with_row_index("position").filter(ids.hash() % stride == 0).drop("position")
-    return replace(study, rows=rows.collect().lazy(), policy=Policy())
+    rows = screened(study).with_row_index("position")
+    sample = rows.filter(ids.hash() % stride == 0).collect()
+    if sample.is_empty():  # the ids do not tell the replications apart
+        sample = rows.filter(pl.col("position").hash() % stride == 0).collect()
+    return replace(study, rows=sample.drop("position").lazy(), policy=Policy())
 
 
 def _drawable(

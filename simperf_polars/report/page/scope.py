@@ -92,7 +92,7 @@ class Scope:
         return (f"{key} was not {in_words(others, 'or')}", levels) if len(others) < 3 else ("", set(values))
 
     def _span(self, k: int, levels: set[str], values: Mapping[str, Any]) -> tuple[str, set[str]]:
-        """From the least of these levels to the greatest. If there are gaps, a bound that cuts off little is left out."""
+        """From the least of these levels to the greatest. With gaps, a bound that cuts off little is left out."""
         every = sorted(values, key=values.__getitem__)
         places = [i for i, level in enumerate(every) if level in levels]
         slack = len(every) // _SLACK if places[-1] - places[0] >= len(places) else 0

@@ -7,6 +7,7 @@ from typing import Any, NoReturn, Unpack
 
 import polars as pl
 
+from simperf_polars.analysis.dropped import check_keys
 from simperf_polars.analysis.plot_data import Replications, View, Views, check_quantity, ranks_among
 from simperf_polars.errors import SimperfError, argument, check_count, check_probability, is_number
 from simperf_polars.measures.measure import Measure, check_needs
@@ -186,6 +187,7 @@ class ResultsPlots:
             if of is not None:
                 check_quantity(plot, of, study)
             if self._replications is None or self._replications.study is not study:
+                check_keys(study)
                 self._replications = Replications(study)
             rows = self._replications
             groups = Selection.of(rows.groups, rows.settings, where, max_scenarios, look)
