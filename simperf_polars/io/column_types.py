@@ -240,7 +240,8 @@ def _as_total(column: TextColumn, at: int) -> tuple[str, float] | None:
     for what, figure in (("sum", total), ("mean", total / above.count())):
         if abs(number - figure) <= unit and isinstance(spread := above.std(), float) and spread > 1e-9 * abs(number):
             spread = max(spread, abs(figure - total / above.count()))  # a sum lies far from the other values
-            return f"its {column.text.name!r} is the {what} of the rows above", min(2 * unit / spread, 1)
+            repeats = ((above == number).sum() - 1) / at  # the middle level of a factor is its mean too
+            return f"its {column.text.name!r} is the {what} of the rows above", min(max(2 * unit / spread, repeats), 1)
     return None
 
 

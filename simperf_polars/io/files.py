@@ -124,7 +124,7 @@ def is_url(address: str) -> bool:
 
 def is_part(name: str) -> bool:
     """Also under a name such as "part-000001 (copy).parquet", so that no pattern reads it as a plain file."""
-    return re.fullmatch(r"part-\d+.*\.parquet", name) is not None
+    return name.startswith("part-") and re.fullmatch(r"part-\d+.*\.parquet", name) is not None
 
 
 def study_parts_among(addresses: Iterable[str], storage: Any = None) -> list[str]:

@@ -165,6 +165,11 @@ def test_ordinary_last_rows_are_not_taken_for_totals(saved):
         assert sp.read(saved(pl.DataFrame(rows).write_csv())).collect().height == 12
 
 
+def test_the_middle_level_of_a_factor_is_no_mean(tmp_path):
+    np.savetxt(tmp_path / "t.txt", np.c_[np.repeat([0.2, 0.8, 0.5], 10), np.ones(30)], header="rho est")
+    assert mean(tmp_path / "t.txt") == (1, 30)
+
+
 @pytest.mark.parametrize(
     ("text", "code"),
     [
