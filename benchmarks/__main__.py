@@ -1,6 +1,7 @@
 import os
 import platform
 import sys
+import time
 from importlib import import_module
 from importlib.metadata import version
 
@@ -31,6 +32,8 @@ if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"There is no part {min(unknown)!r}. Choose from {', '.join(PARTS)}.")
 libraries = ", ".join(f"{name} {version(name)}" for name in ("polars", "duckdb", "pandas"))
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {libraries}\n")
-print("| Work | Measured | Target | |\n|---|---|---|---|")
 for part in sys.argv[1:] or PARTS:
+    print(f"## {part}\n\n| Work | Measured | Target | |\n|---|---|---|---|", flush=True)
+    start = time.perf_counter()
     import_module(f"benchmarks.{part}").main()
+    print(f"\nThis part took {time.perf_counter() - start:.0f} s.\n")
