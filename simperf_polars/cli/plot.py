@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from simperf_polars.analysis.scoreboard import leading_measures
-from simperf_polars.cli.commands import McLevel, Mcse, app
+from simperf_polars.cli.commands import Control, McLevel, Mcse, app
 from simperf_polars.cli.flags import Opener, reads_results
 from simperf_polars.cli.table_flags import Where, levels, warnings_within
 from simperf_polars.cli.values import Many, split, text
@@ -41,6 +41,7 @@ def plot(
     ] = None,
     mcse: Mcse = "standard",
     mc_level: McLevel = 0.95,
+    control: Control = None,
     where: Where = None,
     rows: Annotated[Many, text("The keys down the grid of panels.", "KEYS")] = None,
     columns: Annotated[Many, text("The keys across the grid of panels.", "KEYS")] = None,
@@ -85,7 +86,8 @@ def plot(
         # The true curve is the mean less the bias.
         has_truth = kind == "curve" and "true" in results._source.study.roles and set(asked) <= {"mean", "median"}
         with warnings_within(where) as answered:
-            summary = results.summarize([*asked, "mean", "bias"] if has_truth else asked, mcse, mc_level)  # type: ignore[arg-type]
+            every = [*asked, "mean", "bias"] if has_truth else asked
+            summary = results.summarize(every, mcse, mc_level, control=opened.method(control))  # type: ignore[arg-type]
             answered(summary.frame, summary._settings)
         plots, given["measure"] = (
             summary.plot,

@@ -11,8 +11,8 @@ import polars as pl
 from simperf_polars.analysis.trend import curve_keys, is_continuous, trend
 from simperf_polars.report.levels import Levels
 from simperf_polars.report.naming import percent
-from simperf_polars.report.plots.figures import TOOLTIP, Figures
 from simperf_polars.report.plots.grid import Grid
+from simperf_polars.report.plots.plotted import TOOLTIP, Plotted
 from simperf_polars.report.plots.style import GREY, SOLID, Legend, axis, category, lines_of, pixels
 from simperf_polars.report.plots.vega import Subplot, VegaLite, having, mark, nominal, number, once_for
 from simperf_polars.study.labels import own_name
@@ -24,15 +24,15 @@ _MOST_BARS = 12  # along a line; more values of x get ribbons
 
 
 @dataclass(frozen=True)
-class Curve:
+class CurveOptions:
     x: str
     colour: str | None  # the factor that gets the lines, in place of the methods
     goal: float | None
     style: Style | None
-    truth: Callable[[Figures], pl.Series] | None  # for each of the figures
+    truth: Callable[[Plotted], pl.Series] | None  # for each of the figures
     smooth: bool
 
-    def __call__(self, f: Figures) -> Subplot:
+    def __call__(self, f: Plotted) -> Subplot:
         groups, levels = f.groups, f.groups.levels([self.x])
         keys, pooled = self._panel_keys(f)
         fitted = self._fitted(f, keys) if self.smooth else None
@@ -51,7 +51,7 @@ class Curve:
             data = data.with_columns(series=coloured.row_names())
 
         guide, word = groups.look.guide()
-        drawing = _Drawing(f, legend, along, height, data.with_columns(legend.shade(data[legend.field])))
+        drawing = _Layers(f, legend, along, height, data.with_columns(legend.shade(data[legend.field])))
         drawing.layers += f.line_at("y", guide, room=height)
         drawing.layers += f.line_at("y", {"color": GREY, "strokeWidth": 1}, "goal", room=height)
         style = self.style or ("bars" if levels.count <= _MOST_BARS else "ribbons")
@@ -69,7 +69,7 @@ class Curve:
         footnotes = [*drawing.footnotes, f.target_footnote(word), goal]
         return grid.subplot(drawing.layers, drawing.data, width, height, *footnotes)
 
-    def _panel_keys(self, f: Figures) -> tuple[list[str], list[str]]:
+    def _panel_keys(self, f: Plotted) -> tuple[list[str], list[str]]:
         """The keys that get panels; and the factors that share one, for a trend or in a space-filling design."""
         groups = f.groups
         others = [key for key in groups.factors if key not in (self.x, self.colour)]
@@ -81,7 +81,7 @@ class Curve:
         pooled = [key for key in others if is_pooled and key not in apart]
         return [key for key in others + methods if key not in (*pooled, self.colour)], pooled
 
-    def _fitted(self, f: Figures, panel_keys: list[str]) -> pl.DataFrame:
+    def _fitted(self, f: Plotted, panel_keys: list[str]) -> pl.DataFrame:
         """A trend for each line in each panel. Its points have the `source` row of one of that line's figures."""
         frame, settings = f.groups.frame, f.groups.settings
         more = [key for key in (*panel_keys, self.colour) if key is not None and key not in curve_keys(settings)]
@@ -93,10 +93,10 @@ class Curve:
         return pl.DataFrame({"source": source} | {ours: found[name] for ours, name in names.items()})
 
 
-class _Drawing:
+class _Layers:
     """The layers of a curve's panel, with their data and footnotes, as they are added."""
 
-    def __init__(self, f: Figures, legend: Legend, along: VegaLite, height: float, data: pl.DataFrame) -> None:
+    def __init__(self, f: Plotted, legend: Legend, along: VegaLite, height: float, data: pl.DataFrame) -> None:
         self.data = data
         self.layers: list[VegaLite] = []
         self.footnotes: list[str] = []

@@ -4,13 +4,13 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.report.plots.figures import TOOLTIP, Figures
 from simperf_polars.report.plots.grid import Grid
+from simperf_polars.report.plots.plotted import TOOLTIP, Plotted
 from simperf_polars.report.plots.style import DASHED, category, step
 from simperf_polars.report.plots.vega import Subplot, mark
 
 
-def dots(f: Figures, *, stems: bool) -> Subplot:
+def dots(f: Plotted, *, stems: bool) -> Subplot:
     """With no methods, the rows are the scenarios. A measure that is not alone in its chart is drawn smaller."""
     groups, look, methods = f.groups, f.groups.look, f.groups.methods
     if groups.settings.method:
@@ -48,7 +48,7 @@ def dots(f: Figures, *, stems: bool) -> Subplot:
     return grid.subplot(layers, data, width, step(names, 19) * len(names), limits, f.target_footnote())
 
 
-def _far_from_zero(f: Figures) -> bool:
+def _far_from_zero(f: Plotted) -> bool:
     """For a measure such as an AUC, 0 means nothing, and stems from there would squeeze the values together."""
     if f.data["target"].count() or f.is_rate or f.facts.better == "lower":
         return False

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from simperf_polars.report.plots.figures import TOOLTIP, Figures
 from simperf_polars.report.plots.grid import Grid
+from simperf_polars.report.plots.plotted import TOOLTIP, Plotted
 from simperf_polars.report.plots.style import INK, category, lines_of, step
 from simperf_polars.report.plots.vega import Subplot, VegaLite, mark, nominal, number
 
@@ -15,7 +15,7 @@ _TALLEST = 36  # rows of figures
 _WIDEST_HEADING = 140  # pixels
 
 
-def heat(f: Figures) -> Subplot:
+def heat(f: Plotted) -> Subplot:
     groups, look = f.groups, f.groups.look
     scale, depth, footnote = _colours(f)
     legend = {"title": None, "gradientLength": 110, "format": ".3~p" if f.is_rate else ".3~g"}
@@ -51,7 +51,7 @@ def heat(f: Figures) -> Subplot:
     return Subplot(spec, round(each * len(names)) + 120, [errors, footnote], own_colours=True)
 
 
-def _colours(f: Figures) -> tuple[VegaLite, pl.Expr, str]:
+def _colours(f: Plotted) -> tuple[VegaLite, pl.Expr, str]:
     """The scale; how deep a value's colour is on it, from 0 to 1; and a footnote."""
     value, targets, grey = pl.col("value"), f.data["target"], f.groups.look.grey
     low, high = f.data.select(low=value.min().fill_null(0), high=value.max().fill_null(0)).row(0)
@@ -73,7 +73,7 @@ def _paler(colour: tuple[int, int, int], strength: float) -> str:
     return "#" + "".join(f"{round(247 + (channel - 247) * strength):02x}" for channel in colour)
 
 
-def _factor_against_factor(f: Figures, colour: VegaLite, footnote: str) -> Subplot:
+def _factor_against_factor(f: Plotted, colour: VegaLite, footnote: str) -> Subplot:
     """A map for each method, as near to square as the design allows."""
     groups, by = f.groups, f.groups.factors
     sizes = [groups.frame[key].n_unique() for key in by]

@@ -3,13 +3,13 @@
 import polars as pl
 
 from simperf_polars.report.levels import Levels
-from simperf_polars.report.plots.figures import TOOLTIP, Figures
 from simperf_polars.report.plots.grid import Grid
+from simperf_polars.report.plots.plotted import TOOLTIP, Plotted
 from simperf_polars.report.plots.style import GREY, fitted
 from simperf_polars.report.plots.vega import Subplot, VegaLite, mark, nominal, number
 
 
-def nested_loop(f: Figures, bands: bool | None) -> Subplot:
+def nested_loop(f: Plotted, bands: bool | None) -> Subplot:
     groups, look, scenarios = f.groups, f.groups.look, f.groups.scenarios
     Grid.of(groups, [])  # refuses rows and columns
     width = look.width or min(max(60 * scenarios.count, 420), 780)
@@ -39,7 +39,7 @@ def nested_loop(f: Figures, bands: bool | None) -> Subplot:
     return Subplot(spec, round(width), [shading, f.target_footnote(word)], own_footnote=largest)
 
 
-def _bands_fit(f: Figures) -> bool:
+def _bands_fit(f: Plotted) -> bool:
     """A few wide bands in colour can be seen through; more, only if they are thin beside the range of the lines."""
     methods, scenarios, value = len(f.groups.methods.drawn), f.groups.scenarios.count, pl.col("value")
     if methods == 1 or (methods <= 3 and scenarios <= 16 and not f.groups.look.grey):

@@ -28,8 +28,8 @@ from simperf_polars.report.naming import (
 )
 from simperf_polars.report.plots import OF_RESULTS, WrongOwner, dots, heat, nested_loop
 from simperf_polars.report.plots.charts import Chart
-from simperf_polars.report.plots.curve import Curve, Style, groups_of, truths
-from simperf_polars.report.plots.figures import Figures
+from simperf_polars.report.plots.curve import CurveOptions, Style, groups_of, truths
+from simperf_polars.report.plots.plotted import Plotted
 from simperf_polars.report.plots.selection import Selection
 from simperf_polars.report.plots.style import Look, PlotOptions, values_of
 from simperf_polars.report.plots.vega import Subplot
@@ -148,10 +148,12 @@ class SummaryPlots:
             raise SimperfError(f"A trend is drawn with ribbons or as plain lines, not with {argument('style', style)}.")
         if smooth and max_scenarios is None:
             max_scenarios = self._frame.height  # a trend needs them all
-        draw = Curve(along[0], coloured, target, style, self._truth(truth, self._names(measure), along[0]), smooth)
+        draw = CurveOptions(
+            along[0], coloured, target, style, self._truth(truth, self._names(measure), along[0]), smooth
+        )
         return self._chart(draw, measure, where, max_scenarios, options, shares_axis=[along[0], coloured])
 
-    def _truth(self, truth: Any, names: list[str], x: str) -> Callable[[Figures], pl.Series] | None:
+    def _truth(self, truth: Any, names: list[str], x: str) -> Callable[[Plotted], pl.Series] | None:
         """What gives the true curve's height at each figure; None if there is none to draw."""
         settings, option = self._settings, argument("truth")
         if callable(truth):
@@ -166,7 +168,7 @@ class SummaryPlots:
                 "mean and the bias."
             )
 
-        def heights(f: Figures) -> pl.Series:
+        def heights(f: Plotted) -> pl.Series:
             groups = groups_of(f.groups.frame, settings.keys)
             return pl.Series(
                 [known.get(group) if f.facts.name in estimates else None for group in groups], dtype=pl.Float64
@@ -183,7 +185,7 @@ class SummaryPlots:
 
     def _chart(
         self,
-        draw: Callable[[Figures], Subplot],
+        draw: Callable[[Plotted], Subplot],
         measure: Measures,
         where: Where,
         max_scenarios: int | None,
@@ -208,7 +210,7 @@ class SummaryPlots:
                 heading = [part.heading] if alone else [mixed_title(name, part.frame, settings, names), part.heading]
                 if not alone and settings.facts(name).unit == "percent":
                     heading[0] += " (%)"
-                row.append(replace(draw(Figures(name, part, alone=alone)), heading=": ".join(filter(None, heading))))
+                row.append(replace(draw(Plotted(name, part, alone=alone)), heading=": ".join(filter(None, heading))))
             subplots += [row] if row else []
         undefined, adjusted = (~defined).sum(), settings.control and groups.frame["gain"].count()
         return groups.assembled(
@@ -217,6 +219,6 @@ class SummaryPlots:
             conventions([name for name in names if name in settings.labels], settings),
             null_note(names, settings),
             sampling_note(settings),
-            f"Figures borrow precision from {method_name(settings.control, settings)}." if adjusted else "",
+            f"Plotted borrow precision from {method_name(settings.control, settings)}." if adjusted else "",
             f"Leaves out {counted(int(undefined), 'undefined or infinite value')}." if undefined else "",
         )

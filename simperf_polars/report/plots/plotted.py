@@ -17,7 +17,7 @@ _BASELINES = {"rel_precision": 0.0, "rmse_ratio": 1.0}  # where the reference me
 TOOLTIP = {"tooltip": [nominal("scenario"), nominal("method"), nominal("figure", title="value (MCSE)")]}
 
 
-class Figures:
+class Plotted:
     def __init__(self, measure: str, groups: Selection, *, alone: bool) -> None:
         """A measure that is not `alone` in its chart is named in a heading, so its axis has no title."""
         self.groups, self.alone, frame, settings = groups, alone, groups.frame, groups.settings
