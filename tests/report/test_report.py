@@ -68,7 +68,7 @@ def test_a_list_of_levels_shares_its_replications_and_findings(written):
         ({"figures": 200}, "leaves out 4 other measures."),
         ({"figures": 56}, "and 16 of 24 groups, those with the fewest faults"),
         ({"panels": 12}, "the plots of the replications in 3 scenarios"),
-        ({"findings": 5}, " findings. The statements above cover the whole study"),
+        ({"findings": 5}, " findings. The statements cover it all"),
     ],
 )
 def test_a_large_report_says_what_it_left_out_and_keeps_the_faults(limit, words, written, monkeypatch):
@@ -91,7 +91,7 @@ def test_the_page_shrinks_until_it_fits(written, tmp_path, monkeypatch):
 def test_a_large_study_draws_every_scenario_from_a_sample_and_says_so(written, monkeypatch):
     monkeypatch.setattr(page, "LIMITS", replace(page.LIMITS, rows=5_000))
     zip_plot = written(sp.Results(faulty_study(400), **FAULTY), measures="coverage")[1]["replicationPlots"][0]
-    assert len(zip_plot["panels"]["scenario"]) == 24
+    assert len(zip_plot["panels"]["x"]) == 24
     assert "a random 1 in 2 of all the replications" in zip_plot["note"]
 
 

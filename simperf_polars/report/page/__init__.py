@@ -4,7 +4,7 @@ import re
 from base64 import b64encode
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from hashlib import sha256
 from html import escape
 from importlib.resources import files
@@ -15,9 +15,9 @@ from urllib.parse import quote
 import polars as pl
 
 from simperf_polars.analysis.conduct import Conduct, in_our_names
-from simperf_polars.analysis.keys import factors, group_ids, strata
+from simperf_polars.analysis.keys import factors, strata
 from simperf_polars.analysis.review import Review
-from simperf_polars.errors import argument, counted
+from simperf_polars.errors import counted, either
 from simperf_polars.notes import Note
 from simperf_polars.report import methods, tables
 from simperf_polars.report.levels import Levels, find_keys, key_name
@@ -27,33 +27,16 @@ from simperf_polars.report.page import static
 from simperf_polars.report.page.data import as_json, study_data
 from simperf_polars.report.page.figures import Figures, Quantity
 from simperf_polars.report.page.findings import Listing
+from simperf_polars.report.page.limits import LIMITS, MOST_BYTES, Limits, groups_to_draw, within
 from simperf_polars.report.page.refits import odd_rows
-from simperf_polars.report.page.replications import replication_plots, stride_for
+from simperf_polars.report.page.replications import replication_plots
 from simperf_polars.report.page.statements import Statement, statements
 from simperf_polars.study.study import Study
 
-MOST_BYTES = 10_000_000
 _OPEN_NOTES, _OPEN_ROWS = 2, 40
 # Each file imports only from those before it, so that they can be joined into one module.
 _SCRIPTS = "study view dom tooltip strips map svg plots table findings scenario controls main".split()
 _SWATCHES = {"failures": "fault", "fault": "fault shade2", "range": "plain shade3"}
-
-
-@dataclass(frozen=True)
-class _Limits:
-    """The most of each thing that a page holds."""
-
-    figures: int = 70_000
-    findings: int = 8_000
-    panels: int = 5_000  # groups whose replications are drawn
-    rows: int = 400_000  # that are read to draw them
-    static: int = 2_500  # cells of each table that needs no script
-
-    def halved(self) -> "_Limits":
-        return _Limits(*(max(limit // 2, 1) for limit in vars(self).values()))
-
-
-LIMITS = _Limits()
 
 
 def page(study: Study, review: Review, title: str, limited_by: Sequence[str]) -> bytes:
@@ -126,10 +109,10 @@ def _roles(roles: dict[str, Any]) -> str:
     return f"The roles of the columns: {'; '.join(given)}."[:1_000] if given else ""
 
 
-def _body(study: Study, review: Review, figures: Figures, opening: Quantity, limits: _Limits) -> dict[str, str]:
+def _body(study: Study, review: Review, figures: Figures, opening: Quantity, limits: Limits) -> dict[str, str]:
     """The parts of the page that grow with the study."""
     scoreboard = _scoreboard(figures, limits.static)
-    review, figures, left_out = _within(review, figures, limits.figures)
+    review, figures, left_out = within(review, figures, limits.figures)
     opening = next((quantity for quantity in figures.quantities if quantity.id == opening.id), figures.quantities[0])
     comparison = review.comparison if isinstance(review.comparison, tuple) else None
     listing = Listing.of(review.findings, figures, limits.findings)
@@ -155,46 +138,13 @@ def _body(study: Study, review: Review, figures: Figures, opening: Quantity, lim
     }
 
 
-def _faultiest_first(figures: Figures) -> pl.DataFrame:
-    """Each group's scenario, method and first row; the scenarios with the most faults come first."""
-    groups = figures.rows.group_by("scenario", "method").agg(
-        pl.first("row"), faults=(pl.col("status") == "fault").sum()
-    )
-    return groups.sort(-pl.sum("faults").cast(pl.Int64).over("scenario"), "scenario", "method").drop("faults")
-
-
-def _within(review: Review, figures: Figures, most: int) -> tuple[Review, Figures, list[str]]:
-    """With at most so many figures, and what that leaves out: first the other measures, and then groups."""
-    if figures.rows.height <= most:
-        return review, figures, []
-    assessment, left_out = review.assessment, []
-    measures = [name for name in assessment.measures if name in (*review.leading, "missing_rate")]
-    if len(measures) < len(assessment.measures):
-        left_out.append(counted(len(assessment.measures) - len(measures), "other measure"))
-    groups, room = _faultiest_first(figures), max(most // len(measures), 1)
-    if groups.height > room:
-        left_out.append(f"{groups.height - room:,} of {groups.height:,} groups, those with the fewest faults")
-        ids = group_ids(assessment.summary, assessment.settings.keys)
-        review = review.where(ids.is_in(ids.gather(groups["row"].head(room)).implode()))
-    review = replace(review, assessment=replace(review.assessment, measures=measures))
-    return review, Figures(review), left_out
-
-
-def _replications(study: Study, figures: Figures, limits: _Limits) -> tuple[dict[str, Any], int]:
+def _replications(study: Study, figures: Figures, limits: Limits) -> tuple[dict[str, Any], int]:
     """Their plots and oddest rows, and the number of scenarios that there was no room for."""
-    summary, settings = figures.assessment.summary, figures.settings
-    every = _faultiest_first(figures).filter(pl.col("scenario").is_in(figures.originals.implode()))
-    sizes = settings.replications(summary).gather(every["row"])
-    stride = stride_for(sizes, limits.rows)
-    fits = (pl.lit(sizes).cum_sum() <= limits.rows * stride) & (pl.int_range(pl.len()) < limits.panels)
-    is_first = pl.col("scenario") == pl.first("scenario")
-    places = every.with_columns(len=sizes, fits=fits).filter(pl.all("fits").over("scenario") | is_first)
-    places = places.head(limits.panels)
-    groups = in_our_names(summary[places["row"]], study, settings).drop("row")
+    places, stride, undrawn = groups_to_draw(figures, limits)
+    groups = in_our_names(figures.assessment.summary[places["row"]], study, figures.settings).drop("row")
     groups = pl.DataFrame([*groups, *places.select("scenario", "method", "len")])
-    plots = replication_plots(study, groups, settings, stride)
-    undrawn = every["scenario"].n_unique() - places["scenario"].n_unique() if plots else 0
-    return {"replicationPlots": plots, "oddRows": odd_rows(study, groups)}, undrawn
+    plots = replication_plots(study, groups, figures.settings, stride)
+    return {"replicationPlots": plots, "oddRows": odd_rows(study, groups)}, undrawn if plots else 0
 
 
 def _scoreboard(figures: Figures, most_cells: int) -> str:
@@ -220,7 +170,7 @@ def _notes(review: Review, left_out: Sequence[str], most: int) -> str:
         notes = list(dict.fromkeys([*notes, *tables.Options.notes(*review.comparison)]))
     notes = notes if len(notes) <= most else [*notes[:most], f"{len(notes) - most:,} more notes are left out."]
     if left_out:
-        cure = f"The statements above cover the whole study; {argument('where')} makes a report on a part of it."
+        cure = f"The statements cover it all. To see a part in full, give {either('where=', '--where')}."
         notes.insert(0, f"To stay small and quick, this page leaves out {in_words(left_out)}. {cure}")
     paragraphs = [f"<p>{escape(note)}</p>" for note in notes]
     if rest := paragraphs[_OPEN_NOTES + 1 :] and paragraphs[_OPEN_NOTES:]:

@@ -19,7 +19,6 @@ from simperf_polars.report.plots.style import PALETTE
 from simperf_polars.report.rounding import ABSENT, with_minus
 from simperf_polars.report.tables import Options, latex, markdown
 from simperf_polars.report.tables.of_comparison import VERDICTS
-from simperf_polars.report.tables.of_findings import NOTHING
 from simperf_polars.report.tables.of_summary import gains_note
 from simperf_polars.report.tables.sections import sections
 from simperf_polars.study.settings import Settings
@@ -201,7 +200,5 @@ def _words(figures: Figures, comparison: Comparison) -> dict[str, Any]:
             "difference": label(joined(differences, " ")),
         },
         "nothing": "No figure matches these choices.",
-        "noFindings": NOTHING,
-        "noFindingsHere": "No finding concerns these groups.",
         "notDrawn": "This scenario's replications were left out, to keep the page small and quick.",
     }

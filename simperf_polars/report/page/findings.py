@@ -46,7 +46,8 @@ class Listing:
         return Listing(kinds, rows.drop("note").with_columns(text=pl.Series(texts, dtype=pl.String)))
 
     def data(self) -> dict[str, Any]:
-        return {"findingKinds": self.kinds, "findings": columns(self.rows)}
+        nothing = "No finding concerns these groups." if self.kinds else NOTHING
+        return {"findingKinds": self.kinds, "findings": columns(self.rows), "noFindings": nothing}
 
     def html(self, figures: Figures, most: int) -> str:
         """For the page without its script, with at most so many of each kind."""

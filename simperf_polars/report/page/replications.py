@@ -1,6 +1,5 @@
 """The replications behind each scenario, as the page's script draws them."""
 
-import math
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -35,12 +34,6 @@ class _Plot:
     panels: pl.DataFrame
     y_is_share: bool = False
     x_is_share: bool = False
-
-
-def stride_for(sizes: pl.Series, most_rows: int) -> int:
-    """One replication in so many is read, for groups of these sizes: few enough in all, but enough of each."""
-    small = sizes.sort()[len(sizes) // 10]
-    return max(min(math.ceil(sizes.sum() / most_rows), int(small // _FEWEST_POINTS)), 1)
 
 
 def replication_plots(study: Study, groups: pl.DataFrame, settings: Settings, stride: int) -> list[dict[str, Any]]:

@@ -1,7 +1,7 @@
 // The findings on some groups, under a heading for each kind.
 
 import { counted, element, labelled, offerMore, remark } from "./dom.js";
-import { findingKinds, findings, methodKeys, methods, scenarios, words } from "./study.js";
+import { findingKinds, findings, methodKeys, methods, noFindings, scenarios } from "./study.js";
 
 const MOST_OPEN = 8;
 const MOST_LISTED = 25;
@@ -17,11 +17,10 @@ export function findingsOn(selection, open) {
     .map((kind, index) => ({ ...kind, found: shown.filter((finding) => finding.kind === index) }))
     .filter((kind) => kind.found.length);
   const others = here.length - shown.length;
-  const nothing = findings.length ? words.noFindingsHere : words.noFindings;
   return [
     ...kinds.map((kind) => folded(kind, shown.length <= MOST_OPEN || !open, open)),
     others ? remark(`Measures that are not chosen have ${counted(others, "finding")}.`) : "",
-    here.length ? "" : remark(nothing),
+    here.length ? "" : remark(noFindings),
   ];
 }
 

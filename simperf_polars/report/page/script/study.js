@@ -16,7 +16,7 @@ function records(stored) {
   });
 }
 
-export const { words, figureMarkup, findingKinds, oddRows } = data;
+export const { words, figureMarkup, findingKinds, noFindings, oddRows } = data;
 export const keys = data.keys.map((key, index) => ({ choices: key.levels, ...key, index }));
 export const scenarioKeys = keys.filter((key) => key.role !== "method");
 export const methodKeys = keys.filter((key) => key.role === "method");
