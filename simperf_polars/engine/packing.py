@@ -55,7 +55,7 @@ class _Packer(Steps):
         """Each row carries the steps so far, with its group's values repeated, for only as long as they are needed."""
         last = self.behind([result], ["group"])
         aggregates = named(of_kind(last, *AGGREGATES))
-        needed, batches = self._needs_of(aggregates), []
+        needed, batches = self._needs_of(aggregates), list[dict[str, pl.Expr]]()
         for batch in reversed(layers(self.behind(aggregates.values()))):
             carried = needed - batch.keys()
             batches.insert(0, {name: self.refer_to(name) for name in sorted(carried)} | batch)

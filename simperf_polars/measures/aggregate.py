@@ -76,24 +76,26 @@ def _with_divisor_k_less_1(parts: Parts, moment: pl.Expr) -> pl.Expr:
     return pl.when(_count(parts) > 1).then(moment / (1 - 1 / _count(parts)))
 
 
-def _second(parts: Parts) -> pl.Expr:
-    return _with_divisor_k(parts, parts.each(VARIANCE, 0))
+def _second(parts: Parts, quantity: int = 0) -> pl.Expr:
+    return _with_divisor_k(parts, parts.each(VARIANCE, quantity))
 
 
-def _central(parts: Parts, order: int) -> pl.Expr:
+def _central(parts: Parts, order: int, quantity: int = 0) -> pl.Expr:
     """The group's central moment, by the binomial expansion of (a row's deviation in its part + that part's gap)."""
-    second = _second(parts)
+    second = _second(parts, quantity)
     within = {0: pl.lit(1.0), 2: second}
     for power, shape in ((3, SKEWNESS), (4, KURTOSIS))[: order - 2]:
-        within[power] = (parts.each(shape, 0) * second ** (power / 2)).fill_nan(0).fill_null(0)  # no spread, no shape
-    gaps = _gaps(parts)
+        moment = parts.each(shape, quantity) * second ** (power / 2)
+        within[power] = moment.fill_nan(0).fill_null(0)  # a part with no spread has no shape
+    gaps = _gaps(parts, quantity)
     terms = (math.comb(order, power) * moment * gaps ** (order - power) for power, moment in within.items())
     return _average(parts, reduce(operator.add, terms))
 
 
-def _variance(parts: Parts) -> pl.Expr:
+def _variance(parts: Parts, quantity: int = 0) -> pl.Expr:
     """A mean can drift by a rounding error for each row, so even the parts of a constant may seem to lie apart."""
-    whole, within, mean = _central(parts, 2), _average(parts, _second(parts)), _mean(parts)
+    whole, within = _central(parts, 2, quantity), _average(parts, _second(parts, quantity))
+    mean = _mean(parts, quantity)
     drift = sys.float_info.epsilon * _count(parts) * mean
     is_constant = (within <= (ROUNDING_NOISE * mean) ** 2) & (whole < drift**2)
     return _with_divisor_k_less_1(parts, pl.when(is_constant).then(0.0).otherwise(whole))
@@ -102,6 +104,10 @@ def _variance(parts: Parts) -> pl.Expr:
 def _covariance(parts: Parts) -> pl.Expr:
     within = _with_divisor_k(parts, parts.each(COVARIANCE, 0, 1))
     return _with_divisor_k_less_1(parts, _average(parts, within + _gaps(parts, 0) * _gaps(parts, 1)))
+
+
+def _correlation(parts: Parts) -> pl.Expr:
+    return _covariance(parts) / (_variance(parts, 0).sqrt() * _variance(parts, 1).sqrt())
 
 
 # The counts take flags, which Polars adds up faster than it counts a column with nulls.
@@ -119,6 +125,7 @@ KURTOSIS: Reduction = Reduction(
     "kurtosis", lambda x: x.kurtosis(fisher=False), lambda parts: _central(parts, 4) / _central(parts, 2) ** 2
 )
 COVARIANCE: Reduction = Reduction("covariance", pl.cov, _covariance)
+CORRELATION: Reduction = Reduction("correlation", pl.corr, _correlation)
 CLUSTERS = Reduction("clusters", lambda usable: usable.any().cast(pl.Float64), per_cluster=True)
 SQUARED_SUMS = Reduction("squared sums", lambda x: x.sum() ** 2, per_cluster=True)
 COUNTS = (COUNT, RARE_COUNT, HITS)

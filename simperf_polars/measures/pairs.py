@@ -31,7 +31,7 @@ def rel_precision(x: Inputs) -> Statistic:
 
     def standard() -> pl.Expr:
         own_df, ref_df, shared_df = t.count() - 1, ref.count() - 1, t.alongside(ref).count() - 1
-        rho = t.cov(ref) / (t.alongside(ref).sd() * ref.alongside(t).sd())
+        rho = t.corr(ref)
         shared = pl.when((shared_df > 0) & rho.is_finite()).then(rho**2 * shared_df).otherwise(0.0)
         unshared = smooth.above_rounding(own_df + ref_df - 2 * shared, own_df + ref_df)
         return 100 * ratio.value * (2 * unshared / (own_df * ref_df)).sqrt()

@@ -130,9 +130,14 @@ class Sample:
         return self.stage.keep(var * (var > (aggregate.ROUNDING_NOISE * self.mean()) ** 2))
 
     def cov(self, other: Sample) -> pl.Expr:
+        return self._jointly(aggregate.COVARIANCE, other)
+
+    def corr(self, other: Sample) -> pl.Expr:
+        return self._jointly(aggregate.CORRELATION, other)
+
+    def _jointly(self, reduction: Reduction, other: Sample) -> pl.Expr:
         """Over the rows that are usable in both."""
-        both = self.alongside(other).conditions
-        return self.stage.aggregate(Aggregate(aggregate.COVARIANCE, (self.raw, other.raw), both))
+        return self.stage.aggregate(Aggregate(reduction, (self.raw, other.raw), self.alongside(other).conditions))
 
     def sd(self) -> pl.Expr:
         return self.var().sqrt()

@@ -50,11 +50,13 @@ def test_merged_moments_equal_numpys(offset, digits):
     inputs = Inputs({"estimate": pl.col("estimate"), "true": pl.col("true")}, stage=planner)
     t = inputs.estimate
     outputs = {"mean": t.mean() - offset, "var": t.var(), "third": central.third(t), "fourth": central.fourth(t)}
-    outputs |= {"cov": t.cov(inputs.true), "min": t.min() - offset, "max": t.max() - offset}
+    outputs |= {"cov": t.cov(inputs.true), "corr": t.corr(inputs.true)}
+    outputs |= {"min": t.min() - offset, "max": t.max() - offset}
     merging = MergingPass(planner, of_kind(planner.behind(outputs.values()), "aggregate"))
     cells = pl.concat(merging.cells(part.lazy(), []) for part in rows.partition_by("part")).collect()
     x, y = x - offset, y - offset
-    expected = [x.mean(), x.var(ddof=1), *stats.moment(x, [3, 4]), np.cov(x, y)[0, 1], x.min(), x.max()]
+    expected = [x.mean(), x.var(ddof=1), *stats.moment(x, [3, 4]), np.cov(x, y)[0, 1], np.corrcoef(x, y)[0, 1]]
+    expected += [x.min(), x.max()]
     assert planner.finished(merging.merged(cells, []), [], outputs).row(0) == pytest.approx(expected, rel=10.0**-digits)
 
 
