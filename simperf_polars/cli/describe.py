@@ -12,25 +12,17 @@ from typer import Option
 
 from simperf_polars.cli.commands import app
 from simperf_polars.cli.flags import Reading, reads_files
-from simperf_polars.errors import argument, listing
+from simperf_polars.errors import SimperfError, argument, listing
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.table import Table
 from simperf_polars.io.writer import check_target, write_whole
 from simperf_polars.report import tables
 from simperf_polars.report.markup import printable
-from simperf_polars.study.guess import OWN_MEASURES, Guess, arguments_of, guess_study
+from simperf_polars.study.guess import OWN_MEASURES, Guess, arguments_of, guess_study, holds_replications
 from simperf_polars.study.order import arranged, labels
 
 _MOST_LEVELS, _WIDTH, _INDENT = 8, 100, " " * 28
-_WHOLE_TEXT = (
-    "file_column",
-    "sheet",
-    "object",
-    "separator",
-    "decimal",
-    "encoding",
-    "estimand",
-)  # not split at commas
+_WHOLE_TEXT = "file_column sheet object separator decimal encoding estimand".split()  # not split at commas
 _REASONS = {
     "known": "The study folder says so.",
     "part": "Of the object's parts, it is the most like replications.",
@@ -59,7 +51,7 @@ _REASONS = {
     # Why a column was not taken.
     "rivals": "{columns} could be meant as well.",
     "several_intervals": "There are several intervals, from {columns}. Choose one, and its upper limit.",
-    "not_se": "{column!r} is not taken: its values do not match the estimates' spread.",
+    "not_se": "{column!r} is not taken: its values are not those of these estimates' SEs.",
     "not_var": "{column!r} is not taken: it does not match the estimates' variance.",
     "not_df": "{column!r} is not taken: it seems to be a term's or a law's, and not the interval's.",
     "not_p_value": "{column!r} is not taken: its values are not those of p-values.",
@@ -67,9 +59,13 @@ _REASONS = {
     "not_among_estimates": "{column!r} is not taken: the estimates do not follow it. Is it on another scale?",
     "not_converged": "{column!r} is not taken: it is false or 0 for many fits that gave a result.",
     "methods_share_no_id": "{column!r} is not taken: no two rows share a value, so it would pair no methods.",
-    "summarised": "{column!r} holds rates, so each row may be a summary and not one replication.",
+    "not_for_all": "{columns} are left out: only some estimates have them, and no pattern picks those out.",
     "no_truth": "No column looks like the truth. Give it for bias and coverage.",
     "no_outputs": "No column looks like an estimate or a p-value. Name one, or give a mean or a rate.",
+    # Why the rows are not replications.
+    "summarised": "These rows seem to be summaries, not replications: {column!r} is a figure of many replications.",
+    "one_row_each": "These rows seem to be summaries or a design, not replications: each scenario has only one.",
+    "design": "These rows seem to be a design, not replications: nothing varies within a scenario but its numbering.",
 }
 _DOUBTS = {  # what is added to the reason for a guess that is not sure
     "part": " But {columns} could be meant as well.",
@@ -96,12 +92,19 @@ def describe(
     study = guess_study(reading.files, ReadOptions.of(reading.options))
     guesses = [*study.guesses, *_lacking(study.guesses)]
     options = {name: value for name, value in reading.options.items() if name != "storage_options"}  # may be secrets
+    if target and not holds_replications(guesses):
+        raise SimperfError(f"{_reason(guesses[0])} No config file is written.")
     if target:
         write_whole(target, _config(guesses, options).encode())
     _print_table([_described(column, study.table) for column in study.rows])
     sampled = f" The levels are those of {study.rows.height:,} of them." if study.rows.height < study.height else ""
     print(f"\n{study.height:,} rows.{sampled}\n")
+    if not holds_replications(guesses):
+        print(textwrap.fill(printable(f"{_reason(guesses[0])} So no command is suggested."), _WIDTH))
+        return
     _print_reasons(guesses)
+    if any(guess.reason == "no_outputs" for guess in guesses):
+        return
     given = {guess.role: guess.value for guess in guesses if guess.value is not None} | options
     flags = ["--config", str(output)] if target else [word for item in given.items() for word in _flag(*item)]
     print("\nCheck this guess before you use it:\n")

@@ -99,6 +99,7 @@ def test_rounding_does_not_make_a_truth_random():
     [
         ("df", pl.lit(1), None),
         ("df", pl.lit(0), None),
+        ("df", pl.lit(3), None),  # the SEs vary too little for that
         ("df", pl.col("n") - 1, "df"),
         ("p_censored", 0.3 + pl.col("se") / 10, None),
         ("p_value", pl.col("se") * 100, None),
@@ -109,6 +110,47 @@ def test_rounding_does_not_make_a_truth_random():
 )
 def test_a_name_is_not_enough(column, values, role):
     assert sp.guess_roles(study().with_columns(values.alias(column))) == KEYS | ({role: column} if role else {})
+
+
+def test_few_df_are_the_intervals_if_the_ses_vary_as_they_should():
+    rows = study()
+    rows = rows.with_columns(se=pl.col("se") * np.sqrt(np.random.default_rng(3).chisquare(3, rows.height) / 3), df=3)
+    assert sp.guess_roles(rows) == KEYS | {"df": "df"}
+
+
+def test_a_squared_error_is_no_se():
+    assert "se" not in sp.guess_roles(study().with_columns(se=(pl.col("est") - 1) ** 2))
+
+
+def test_the_se_of_an_exponentiated_estimate_is_left_out():
+    est, half = pl.col("est"), 1.96 * pl.col("se")
+    rows = study(0.6).with_columns(est.exp(), lower=(est - half).exp(), upper=(est + half).exp())
+    assert sp.guess_roles(rows).keys() & {"se", "lower"} == {"lower"}
+
+
+@pytest.mark.parametrize("kept", ["all", "no ids", "sorted", "some failed"])
+def test_a_result_that_splits_the_rows_about_evenly_is_no_factor(kept):
+    rows = study(reps=500).with_columns(decision=(pl.col("est") > 1).replace_strict({True: "go", False: "stop"}))
+    tables = {"no ids": rows.drop("rep"), "sorted": rows.sort("decision"), "some failed": rows.filter(noise(rows) < 2)}
+    assert sp.guess_roles(tables.get(kept, rows))["by"] == ["n"]
+
+
+def test_summaries_and_designs_get_no_roles():
+    rows = study(rho=[0.1, 0.2, 0.3], law=["normal", "skewed"])
+    cells = rows.group_by("n", "rho", "law", "method", maintain_order=True)
+    tables = {
+        "one row each": cells.agg(mean_est=pl.col("est").mean(), mean_se=pl.col("se").mean()),
+        "coverage": cells.agg(pl.col("est", "se").mean(), coverage=((pl.col("est") - 1).abs() < pl.col("se")).mean()),
+        "mcse": cells.agg(pl.col("est").mean(), est_mcse=pl.col("est").std() / 60**0.5),
+        "design": rows.drop("est", "se").with_row_index("task_id"),
+    }
+    assert [name for name, table in tables.items() if sp.guess_roles(table)] == []
+
+
+@pytest.mark.parametrize("has_ids", [True, False])
+def test_a_replication_may_have_a_power_of_its_own(has_ids):
+    rows = study().with_columns(power=pl.col("se"))
+    assert sp.guess_roles(rows if has_ids else rows.drop("rep"))["estimate"] == "est"
 
 
 def test_the_parameters_of_a_law_are_factors():

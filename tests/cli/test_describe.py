@@ -77,9 +77,12 @@ def test_the_part_of_an_r_object_is_in_the_command(simperf):
     assert "--object fits --estimate est" in out
 
 
-def test_a_table_of_summaries_is_doubted(simperf, tmp_path):
-    study(coverage=1 - pl.col("se")).write_csv(tmp_path / "runs.csv")
-    assert "'coverage' holds rates" in simperf("describe", tmp_path / "runs.csv")[1]
+def test_a_table_of_summaries_is_called_so_and_gets_no_command_or_config(simperf, tmp_path):
+    study(coverage=1 - pl.col("se")).filter(pl.col("rep") < 3).drop("rep").write_csv(path := tmp_path / "runs.csv")
+    out = simperf("describe", path)[1]
+    assert "summaries, not replications: 'coverage'" in out
+    assert "simperf summarize" not in out
+    assert simperf("describe", path, "-o", tmp_path / "study.toml")[0] == 2
 
 
 def test_the_config_must_be_toml(simperf, tmp_path):

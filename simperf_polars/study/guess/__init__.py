@@ -17,11 +17,11 @@ from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.io.table import Table
 from simperf_polars.study.columns import literally
-from simperf_polars.study.guess.evidence import OWN_MEASURES, Guess, arguments_of
+from simperf_polars.study.guess.evidence import OWN_MEASURES, Guess, arguments_of, holds_replications
 from simperf_polars.study.guess.keys import named_rep
 from simperf_polars.study.guess.roles import guess_roles_in
 
-__all__ = ["OWN_MEASURES", "Guess", "Guessed", "arguments_of", "guess_study"]
+__all__ = ["OWN_MEASURES", "Guess", "Guessed", "arguments_of", "guess_study", "holds_replications"]
 
 _SURE = 2  # as the first figure of a likeness
 _MOST_ROWS, _LEAST_SAMPLED_REPS, _MOST_PARTS = 1_000_000, 20, 10
@@ -38,14 +38,15 @@ class Guessed:
 
 def guess_study(source: Any, options: ReadOptions) -> Guessed:
     """The source's table and the guesses about it. Of an R object's parts, the one that is most like replications."""
-    parts = [_guessed(table, own) for own, table in parts_of_first_file(source, options)]
+    offered = parts_of_first_file(source, options)
+    parts = [_guessed(table, own) for own, table in offered if not (own.object or "").startswith(".")]  # R hides those
     parts.sort(key=_likeness, reverse=True)
     if parts and _likeness(parts[0])[0] < _SURE:  # each file may hold one replication, which shows nothing alone
         parts = sorted(_in_every_file(source, parts[:_MOST_PARTS]), key=_likeness, reverse=True)
     if not parts:
         return _guessed(open_table(source, options), options)
     best = _guessed(open_table(source, parts[0].options), parts[0].options)
-    if best.options.object is None:
+    if best.options.object is None or not holds_replications(best.guesses):
         return best
     rivals = [one.options.object for one in parts[1:] if _likeness(one)[:2] == _likeness(parts[0])[:2]]
     part = Guess("object", best.options.object, "part", not any(rivals), {"columns": list(filter(None, rivals))})
@@ -87,4 +88,5 @@ def _likeness(study: Guessed) -> tuple[int, int, int]:
     leads = [guess for guess in study.guesses if guess.value and guess.role in ("estimate", "p_value", "lower")]
     given = arguments_of(study.guesses).keys()
     outputs = given & {"estimate", "se", "var", "lower", "p_value", "true", "rep"}
-    return max((_SURE if lead.sure else 1 for lead in leads), default=0), len(outputs), study.height
+    least = 0 if holds_replications(study.guesses) else -1
+    return max((_SURE if lead.sure else 1 for lead in leads), default=least), len(outputs), study.height

@@ -12,7 +12,10 @@ ROUNDING = 1e-9  # relative differences below this are not real
 
 @dataclass(frozen=True)
 class Guess:
-    """An argument and why it was chosen; or, with no value, why a column was not taken for it."""
+    """An argument and why it was chosen; or, with no value, why a column was not taken for it.
+
+    The role "rows" says why the rows are not replications, and is then the only guess.
+    """
 
     role: str
     value: Any
@@ -24,6 +27,10 @@ class Guess:
 def arguments_of(guesses: Sequence[Guess]) -> dict[str, Any]:
     """As `Results` takes them."""
     return {guess.role: guess.value for guess in guesses if guess.value is not None and guess.role not in OWN_MEASURES}
+
+
+def holds_replications(guesses: Sequence[Guess]) -> bool:
+    return all(guess.role != "rows" for guess in guesses)
 
 
 def refused(role: str, column: str, reason: str) -> Guess:

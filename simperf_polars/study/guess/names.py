@@ -1,6 +1,7 @@
 """What a column's name suggests. Its values have the last word."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 Words = tuple[str, ...]
@@ -52,6 +53,11 @@ def words_of(name: str) -> Words:
 
 def joined(name: str) -> str:
     return "".join(words_of(name))
+
+
+def has_word(name: str, words: Iterable[str]) -> bool:
+    """Whether one of them is the whole name, or a word of it."""
+    return not {joined(name), *words_of(name)}.isdisjoint(words)
 
 
 def kind_of(name: str) -> str | None:

@@ -23,6 +23,7 @@ from simperf_polars.study.guess.names import (
 _KINDS = {"se": ("se", "sd"), "var": ("var",), "lower": ("lower",), "upper": ("upper",), "df": ("df",)}
 _KINDS |= {"p_value": ("p_value", "p")}
 _NORMAL_LEVELS = {0.8: 1.2816, 0.9: 1.6449}  # a t interval at 95% is wider than these, so it cannot be taken for one
+_FEW_DF = 7  # as a term may have
 
 Fit = dict[str, str]  # the column of each role, for one estimate
 
@@ -71,8 +72,8 @@ def _outputs(rows: Grouped, columns: Sequence[str]) -> Outputs:
             found = Outputs(fits, sure=False)
     elif fits and naming:
         found = Outputs(fits, sure=False)
-    elif limits := _limits_alone(rows, varying):
-        found = Outputs(limits, "ordered_limits")
+    elif limits := _limits(rows, varying):
+        found = Outputs([{"lower": lower, "upper": upper} for lower, upper in limits], "ordered_limits")
     elif len(rest := [c for c in candidates if not is_whole(rows[c])]) == 1:
         found = Outputs([{"estimate": rest[0]}], "only_result", sure=False)
     elif len(rest) > 1 and len(rest) == len(varying) and are_alike(rows, rest):
@@ -154,7 +155,7 @@ def _add_partners(rows: Grouped, columns: Sequence[str], fit: Fit, *, strict: bo
         if role in fit or (role == "var" and "se" in fit):
             continue
         suiting = [column for column in columns if _suits(rows, role, column, fit, strict=strict)]
-        if suiting and (role != "df" or fit.keys() & {"se", "var"}):
+        if suiting:
             fit[role] = min(suiting, key=lambda column: _KINDS[role].index(kind_of(column) or ""))
     pairs = _limits(rows, columns)
     if "estimate" in fit:
@@ -172,10 +173,6 @@ def _limits(rows: Grouped, columns: Sequence[str]) -> list[tuple[str, str]]:
     return [(a, b) for a, b in pairs if rows.typical_share(rows[a] <= rows[b]) >= 0.99]
 
 
-def _limits_alone(rows: Grouped, columns: Sequence[str]) -> list[Fit]:
-    return [{"lower": lower, "upper": upper} for lower, upper in _limits(rows, columns)]
-
-
 def _suits(rows: Grouped, role: str, column: str, fit: Fit, *, strict: bool = False) -> bool:
     kind, values = kind_of(column), rows[column]
     if kind not in _KINDS[role] or share(values >= 0) < 0.99:
@@ -187,13 +184,37 @@ def _suits(rows: Grouped, role: str, column: str, fit: Fit, *, strict: bool = Fa
         return is_probability and (kind == "p_value" or is_spread)
     if "estimate" not in fit:
         return False
-    if role == "df":  # which, if it is constant and comes first, is as likely to be that of a law
-        names = list(rows.numbers)
-        comes_later = names.index(column) > names.index(fit["estimate"])
-        return share(values > 1) > 0.5 and (column in rows.varying or comes_later)
+    if role == "df":
+        return _is_df(rows, column, fit)
+    x = pl.col("x").filter(pl.col("x") > 0)
+    if role == "se" and median(rows.in_each_group(x.quantile(0.1) / x.median(), x=values)) < 0.1:
+        return False  # a squared error, which is often near 0, as not even an SE with one df is
     if not strict and (kind == "se" or (kind == "var" and column in rows.varying)):
         return True
     return 1 / 2 < size_against_spread(rows, role, column, fit["estimate"]) < 2
+
+
+def _is_df(rows: Grouped, column: str, fit: Fit) -> bool:
+    """Whether it is the interval's, and not a term's or a law's."""
+    df, names = rows[column], list(rows.numbers)
+    if not fit.keys() & {"se", "var"} or share(df > 1) <= 0.5:
+        return False
+    if column in rows.varying:
+        return True
+    # An SE with few df varies between replications, by about 1 / sqrt(2 df) of its size.
+    se, x = rows[fit["se"]] if "se" in fit else rows[fit["var"]].sqrt(), pl.col("x")
+    variation = median(rows.in_each_group(x.std() / x.mean() * (2 * pl.col("df").median()).sqrt(), x=se, df=df))
+    comes_later = names.index(column) > names.index(fit["estimate"])  # a law's comes first, with the factors
+    return comes_later and (median(df) > _FEW_DF or variation > 0.5)
+
+
+def _is_se_of_log(rows: Grouped, fit: Fit) -> bool:
+    """Whether the limits lie 1.96 SEs either side on the log scale alone, as when a ratio was exponentiated."""
+    lower, upper, se = (rows[fit[role]] for role in ("lower", "upper", "se"))
+    plain, logged = (
+        share((gap / (2 * 1.96 * se)).is_between(0.95, 1.1)) for gap in (upper - lower, (upper / lower).log())
+    )
+    return logged > 0.9 and plain < 0.5
 
 
 def size_against_spread(rows: Grouped, role: str, column: str, estimate: str) -> float:
@@ -209,7 +230,8 @@ def _complete(rows: Grouped, columns: Sequence[str], found: Outputs) -> None:
     results |= {label_of("_".join(words)) for words in results} - {()}
     free = [column for column in columns if label_of(column) not in results]
     _add_partners(rows, [column for column in free if kind_of(column) != "sd" or not fit.keys() & {"lower"}], fit)
-    if not found.sure and "se" in fit and not 1 / 5 < size_against_spread(rows, "se", fit["se"], fit["estimate"]) < 5:
+    is_off = "se" in fit and not 1 / 5 < size_against_spread(rows, "se", fit["se"], fit["estimate"]) < 5
+    if (is_off and not found.sure) or ({"se", "lower"} <= fit.keys() and _is_se_of_log(rows, fit)):
         del fit["se"]  # as with a hazard ratio, whose SE is that of its log
         fit.pop("df", None)
     for role, kinds in _KINDS.items():

@@ -18,18 +18,21 @@ from simperf_polars.study.guess.evidence import (
     arguments_of,
     cells_of,
     is_flag,
+    median,
     refused,
     share,
 )
-from simperf_polars.study.guess.keys import guess_keys, named_rep
-from simperf_polars.study.guess.names import kind_of, words_of
+from simperf_polars.study.guess.keys import guess_keys, is_grid, is_id, named_rep
+from simperf_polars.study.guess.names import has_word, kind_of
 from simperf_polars.study.guess.outputs import Fit, Outputs, guess_converged, guess_outputs, size_against_spread
 from simperf_polars.study.guess.patterns import as_lists, as_patterns, estimand_part, parts_of
 from simperf_polars.study.guess.truth import guess_truth, own_truths
 
 _ORDER = (
-    "estimate se var lower upper df p_value level true random_truth estimand method rep converged by mean rate".split()
-)
+    "rows estimate se var lower upper df p_value level true random_truth estimand method rep converged by mean rate"
+).split()
+_SUMMARISING = ("mean", "avg", "average", "median", "min", "max")
+_MOST_POOLED = 20  # summaries that pass for one group, as their last factors leave too few rows to be found
 _PARTNERS = {"se": "named_se", "var": "named_se", "df": "named_df", "p_value": "p_values"}
 
 
@@ -65,10 +68,13 @@ def _roles(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
     recorded = run.recorded if run else ()
     keys = [*by, *estimand, *method, *rep]
     results = [column for column in rows if column.name not in (*keys, *recorded)]
+    if not run and (signs := _signs_of_summaries(rows, grouped, rep)):
+        return signs[:1]
     outputs = guess_outputs(grouped, [column.name for column in results if column.name in grouped.numbers])
-    guesses += _signs_of_a_summary(grouped)
     if not outputs.fits:
-        return [*guesses, *_own_measures(grouped, results)]
+        own = _own_measures(grouped, results)
+        is_design = not own and not run and all(is_id(c.name) or not _varies(grouped, c) for c in results)
+        return [Guess("rows", None, "design")] if is_design else [*guesses, *own]
     taken = {column for fit in outputs.fits for column in fit.values()}
     free = [c for c in grouped.numbers if c not in taken and (c not in recorded or kind_of(c) == "true")]
     if len(outputs.fits) == 1:
@@ -96,19 +102,32 @@ def _known_keys(run: StudyKeys, rows: pl.DataFrame) -> list[Guess]:
     return [Guess(role, value, "known") for role, value in keys.items() if value]
 
 
-def _signs_of_a_summary(rows: Grouped) -> list[Guess]:
-    """In one replication an interval covers or does not, so a coverage between 0 and 1 is a mean of several."""
-    rates = [column for column in rows.varying if {"coverage", "cover", "power"}.intersection(words_of(column))]
-    found = [column for column in rates if share(rows[column].is_between(0, 1, "none")) > 0.5]
-    return [refused("rep", column, "summarised") for column in found[:1]]
+def _signs_of_summaries(rows: pl.DataFrame, grouped: Grouped, rep: Sequence[str]) -> list[Guess]:
+    if named_rep(rep):
+        return []
+    signs = []
+    if median(grouped.groups.unique_counts()) < _MOST_POOLED:
+        # In one replication an interval covers or does not, so a coverage between 0 and 1 is a mean of several.
+        rates = [column for column in grouped.varying if has_word(column, ("coverage", "cover", "power"))]
+        columns = [column for column in rates if share(grouped[column].is_between(0, 1, "none")) > 0.5]
+        columns += [column for column in grouped.varying if has_word(column, ("mcse", "empse"))]
+        signs = [refused("rows", column, "summarised") for column in columns]
+    has_fits = any(kind_of(c) in ("estimate", "p_value") and not has_word(c, _SUMMARISING) for c in grouped.numbers)
+    return signs if has_fits or not is_grid(rows) else [*signs, Guess("rows", None, "one_row_each")]
+
+
+def _varies(rows: Grouped, column: pl.Series) -> bool:
+    return pl.DataFrame({"group": rows.groups, "value": column}).n_unique() > rows.groups.n_unique()
 
 
 def _own_measures(rows: Grouped, results: Sequence[pl.Series]) -> list[Guess]:
     """With no estimate, a study is of the means of its results."""
-    varying = [column for column in results if column.name in rows.varying and not column.is_sorted()]
-    rates = [c.name for c in results if c.dtype == pl.Boolean]
-    rates += [column.name for column in varying if is_flag(column)]
-    means = [column.name for column in varying if column.name not in rates and "seed" not in column.name.lower()]
+    varying = [
+        c for c in results if c.name in rows.varying and not c.is_sorted() and not has_word(c.name, ("id", "seed"))
+    ]
+    means = [column.name for column in varying if not is_flag(column)]
+    flags = [c for c in results if c.dtype == pl.Boolean] + list(filter(is_flag, varying))
+    rates = [flag.name for flag in flags] if means or any(_varies(rows, flag) for flag in flags) else []
     chosen = zip(OWN_MEASURES, (means, rates), strict=True)
     return [Guess(role, columns, "other_results", sure=False) for role, columns in chosen if columns]
 
@@ -170,4 +189,7 @@ def _wide(
     roles = as_patterns(fits, parts, placeholders, schema, used)
     if roles is None and "estimand" in schema:  # lists would make a second key of that name
         return _long(rows, replace(outputs, fits=fits[:1], reason="first_of_several", sure=False), free)
-    return [*_explained(rows, outputs, roles or as_lists(fits)), *guesses]
+    roles = roles or as_lists(fits)
+    if left_out := [column for fit in fits for role, column in fit.items() if role not in roles]:
+        guesses.append(Guess("estimate", None, "not_for_all", sure=False, figures={"columns": left_out}))
+    return [*_explained(rows, outputs, roles), *guesses]
