@@ -284,9 +284,11 @@ def _with_defaults(roles: Mapping[str, Any], rows: pl.LazyFrame) -> dict[str, An
     extra: Sequence[Any] = given if isinstance(given, list | tuple) else [] if given is None else [given]
     by = [*keys["by"], *(key for key in extra if not (isinstance(key, str) and key in keys["by"]))]
     outputs = {}
-    if not roles.keys() & set(_OUTPUT_ROLES):
-        outputs = {"estimate": "est"} | {role: role for role in _OUTPUT_ROLES if role in columns}
+    if not roles.keys() & (set(_OUTPUT_ROLES) - {"df"}):
+        outputs = {"estimate": "est", "p_value": "pvalue"} | {role: role for role in _OUTPUT_ROLES if role in columns}
         outputs = {role: name for role, name in outputs.items() if name in columns and name not in keys["by"]}
+        if not outputs.keys() & {"se", "var"}:  # a test's own, as SciPy's results have
+            outputs.pop("df", None)
     return {**keys, **outputs, **roles, "by": by}
 
 

@@ -165,3 +165,19 @@ def test_bad_input_is_refused_before_any_work(options, words):
 def test_importing_it_needs_no_pytest():
     loaded = subprocess.check_output([sys.executable, "-c", "import sys, simperf_polars.testing; print(*sys.modules)"])
     assert b"pytest" not in loaded.split()
+
+
+def test_the_df_of_a_test_is_not_taken_for_an_intervals():
+    def test(p):
+        return {"pvalue": p, "df": 8}
+
+    expected = {"expect": {"rejection_rate": 0.05}, "within": {"rejection_rate": 0.2}}
+    summary = sp.testing.assert_performance(lambda rng: rng.uniform(), test, **expected)
+    assert summary.frame.filter(measure="rejection_rate")["value"].item() < 0.15
+
+
+def test_naming_only_df_keeps_the_other_outputs():
+    with pytest.raises(AssertionError, match="coverage is 0"):
+        sp.testing.assert_performance(
+            lambda rng: rng.normal(), lambda x: {"est": x, "se": 0.01}, true=0, df=8, expect={"coverage": 0.95}
+        )
