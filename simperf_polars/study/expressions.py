@@ -61,19 +61,24 @@ def factors(by: Sequence[str | pl.Expr], frame: pl.LazyFrame) -> tuple[tuple[str
                 if dtype.is_nested() or dtype == pl.Object:
                     raise SimperfError(f"The expression {item} (given as by) gives {dtype}; a key needs plain values.")
                 key = item if len(types) == 1 else pl.struct(item).struct[place]
-                computed[name] = _in_order(key, name, frame) if dtype == pl.Categorical else key
+                source = pl.col(name) if len(types) > 1 and name in frame.collect_schema() else item
+                cut = _first_number(source, frame) if dtype == pl.Categorical else None
+                computed[name] = key if cut is None else _in_order(key, cut, frame)
     if twice := [name for name in computed if names.count(name) > 1]:
         raise SimperfError(f"Two keys of by are called {twice[0]!r}: give the expression another name with .alias().")
     return tuple(dict.fromkeys(names)), computed
 
 
-def _in_order(bins: pl.Expr, name: str, frame: pl.LazyFrame) -> pl.Expr:
+def _first_number(expr: pl.Expr, frame: pl.LazyFrame) -> pl.Expr | None:
+    """The outermost part of the expression that gives a number in each row: for bins, what was cut."""
+    if columns_in([expr]) and [dtype.is_numeric() for dtype in frame.select(expr).collect_schema().dtypes()] == [True]:
+        return expr
+    return next((found for part in expr.meta.pop() if (found := _first_number(part, frame)) is not None), None)
+
+
+def _in_order(bins: pl.Expr, cut: pl.Expr, frame: pl.LazyFrame) -> pl.Expr:
     """`qcut` gives labels that sort as text. They take the order of the numbers that were cut."""
-    roots = list(dict.fromkeys(columns_in([bins])))
-    cut = name if name in roots or len(roots) != 1 else roots[0]
-    if not frame.collect_schema().get(cut, pl.Null()).is_numeric():
-        return bins
-    levels = frame.select(bin=bins.cast(pl.String), value=pl.col(cut)).group_by("bin").min().drop_nulls("bin")
+    levels = frame.select(bin=bins.cast(pl.String), value=cut).group_by("bin").min().drop_nulls("bin")
     return bins.cast(pl.String).cast(pl.Enum(levels.sort("value", "bin").collect()["bin"]))
 
 

@@ -151,3 +151,11 @@ def test_results_follow_their_files(suffix, tmp_path):
     assert mean() == 9
     (tmp_path / f"b.{suffix}").unlink()
     assert mean() == 12
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("cut", [pl.col("x") * pl.col("y"), -pl.col("x")])
+def test_the_bins_of_an_expression_are_in_its_order(cut):
+    rows = pl.DataFrame({"x": range(40), "y": 5.0}).with_columns(est=cut)
+    means = sp.summarize(rows, estimate="est", by=cut.qcut(4).alias("bin"), measures="mean").frame["value"]
+    assert means.is_sorted()
