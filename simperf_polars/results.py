@@ -134,7 +134,7 @@ class Results:
     ) -> None:
         given = locals()
         check_arguments(read_options)
-        self._source = Source(source, Spec(**{name: given[name] for name in ARGUMENTS}), read_options)
+        self._source = Source(source, Spec(**{name: given[name] for name in ARGUMENTS}), read_options, true)
         self._is_guarded = False
 
     def __repr__(self) -> str:

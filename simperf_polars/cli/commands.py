@@ -141,7 +141,7 @@ def compare(
     """Each method against the reference: paired differences and verdicts."""
     options = table_options(digits, where, caption, label=latex_label, landscape=landscape)
     results, out = prepared(opened, output, format)
-    asked = opened.measures(measures) if measures or opened.own else None
+    asked = opened.measures(measures) if measures or opened.config.measures or opened.own else None
     with warnings_within(where) as answered:
         frame, settings = results._comparison(asked, numbers("--thresholds", thresholds or []))
         answered(frame, settings)
@@ -261,6 +261,7 @@ def methods(
 
 
 @app.command()
+@heeds_warnings
 def plan(
     measure: Annotated[str | None, Argument(help="bias, rel_bias, empse, mse, rmse, or a rate.")] = None,
     mcse: Annotated[float | None, text("The target MCSE. Without it, plan to detect --bias.", "NUMBER")] = None,

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from simperf_polars import custom
-from simperf_polars.cli.values import Many, numbers, pairs, split
+from simperf_polars.cli.values import Many, character, numbers, pairs, split
 from simperf_polars.errors import SimperfError, check_choice
+from simperf_polars.io.reader import read
 from simperf_polars.measures.catalogue import CATALOGUE, SETS
 from simperf_polars.measures.measure import Measure
-from simperf_polars.study.spec import DropBig, check_arguments
+from simperf_polars.study.spec import DropBig, as_list, check_arguments
 
 _DEFAULTS = ("mcse", "mc_level", "control")  # for the commands that have these flags
 _RIVALS = {"se": "var", "var": "se"}
@@ -44,11 +45,11 @@ class OwnMeasures:
     def of_file(stored: Mapping[str, Any]) -> OwnMeasures:
         """Each entry is a table, or the text of its flag, or a list of such texts."""
         tables = {key: entry for key, entry in stored.items() if isinstance(entry, dict)}
-        texts = {key: _as_list(entry) for key, entry in stored.items() if key not in tables}
+        texts = {key: as_list(entry) for key, entry in stored.items() if key not in tables}
         for key, items in texts.items():
             if not all(isinstance(item, str) for item in items):
                 raise SimperfError(f"{key} must be text, a list of texts or a table, not {stored[key]!r}.")
-        entries = {key: [(name, v) for name in table for v in _as_list(table[name])] for key, table in tables.items()}
+        entries = {key: [(name, v) for name in table for v in as_list(table[name])] for key, table in tables.items()}
         return OwnMeasures.of_flags(**{key: texts.get(key) for key in _OWN}) + OwnMeasures(**entries)
 
     def __add__(self, later: OwnMeasures) -> OwnMeasures:
@@ -62,10 +63,14 @@ class OwnMeasures:
         return OwnMeasures(*map(kept, _OWN))
 
     def build(self) -> dict[str, Measure]:
-        directions, targets, measures, known = dict(self.better), dict(self.ideal), dict[str, Measure](), list[str]()
+        measures, known = dict[str, Measure](), list[str]()
 
         def add(make: Callable[..., Measure], name: str, column: str, *more: Any) -> None:
-            better, target = (facts.get(name, facts.get(column)) for facts in (directions, targets))
+            # The last entry holds, whether it names the measure or its column, so that a flag wins over the file.
+            better, target = (
+                next((fact for key, fact in reversed(facts) if key in (name, column)), None)
+                for facts in (self.better, self.ideal)
+            )
             if name in (*CATALOGUE, *SETS, *measures):
                 name = f"{make.__name__}_{name}"
             measures[name] = make(name, column, *more, better=better, target=target)
@@ -76,7 +81,9 @@ class OwnMeasures:
                 add(make, name or column.split("{")[0].strip("_.") or column, column)
         for column, q in self.quantile:
             add(custom.quantile, f"{column}_q{100 * q:g}" if isinstance(q, float) else column, column, q)
-        for name in (*directions, *targets):
+        for name, _ in (*self.better, *self.ideal):
+            if not known:
+                raise SimperfError("--better and --ideal are for measures of your own: give a mean, rate or quantile.")
             check_choice("measure in --better or --ideal", name, dict.fromkeys(known))
         return measures
 
@@ -114,13 +121,16 @@ class Config:
             if not isinstance(stored[key], str):
                 raise SimperfError(f"{key} must be a path in quotes, not {stored[key]!r}.")
             stored[key] = stored[key] if "://" in stored[key] else str(folder / Path(stored[key]).expanduser())
-        if isinstance(rule := stored.pop("dropbig", False), dict):
-            for key in rule:
-                check_choice("key of dropbig", key, [each.name for each in fields(DropBig)])
+        if not isinstance(rule := stored.pop("dropbig", False), bool | dict):
+            raise SimperfError(f"dropbig must be true, false or a table such as {{max = 5}}, not {rule!r}.")
         if rule is not False:
             stored["dropbig"] = {} if rule is True else rule
+            for key in stored["dropbig"]:
+                check_choice("key of dropbig", key, [each.name for each in fields(DropBig)])
+        if "separator" in stored:
+            stored["separator"] = character(stored["separator"])
         own = OwnMeasures.of_file({key: stored.pop(key) for key in _OWN if key in stored})
-        measures = split(map(str, _as_list(stored.pop("measures", []))))
+        measures = split(map(str, as_list(stored.pop("measures", []))))
         defaults = {key: stored.pop(key) for key in _DEFAULTS if key in stored}
         return Config(stored, own, stored.pop("true_file", None), measures, defaults)
 
@@ -135,8 +145,5 @@ class Config:
 
     def for_results(self) -> dict[str, Any]:
         rule = self.arguments.get("dropbig")
-        return {**self.arguments, "dropbig": DropBig(**rule) if isinstance(rule, dict) else rule}
-
-
-def _as_list(entry: Any) -> list[Any]:
-    return entry if isinstance(entry, list) else [entry]
+        truths = {} if self.true_file is None else {"true": read(self.true_file)}
+        return {**self.arguments, "dropbig": None if rule is None else DropBig(**rule), **truths}

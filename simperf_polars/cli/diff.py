@@ -11,6 +11,7 @@ from simperf_polars.cli.output import Format, Output, Target
 from simperf_polars.cli.status import failing_on, heeds_warnings
 from simperf_polars.cli.table_flags import Caption, Digits, table_options
 from simperf_polars.cli.values import Many, numbers, split, text
+from simperf_polars.io.summary_file import has_settings
 from simperf_polars.report import tables
 from simperf_polars.summary import CHANGES_SHOWN, Summary
 
@@ -18,7 +19,7 @@ from simperf_polars.summary import CHANGES_SHOWN, Summary
 @app.command()
 @heeds_warnings
 def diff(
-    old: Annotated[Path, Argument(help="The earlier summary, or a table of published figures.", metavar="OLD")],
+    old: Annotated[Path, Argument(help="The earlier summary, or a table of figures at NEW's level.", metavar="OLD")],
     new: Annotated[Path, Argument(help="The later summary, saved as parquet.", metavar="NEW")],
     measures: Annotated[Many, text("The measures to compare; by default those that both have.", "NAMES")] = None,
     thresholds: Thresholds = None,
@@ -46,8 +47,8 @@ def diff(
 
 
 def _earlier(path: Path, later: Summary) -> Summary:
-    """A file in another format holds only figures, so it is taken to have the later summary's keys and levels."""
-    if path.suffix.lower() == ".parquet":
+    """A table that holds only figures is taken to have the later summary's keys and levels."""
+    if has_settings(path.expanduser()):
         return Summary.read(path)
     known = later._settings
     published = Summary.from_frame(path, by=known.by, method=known.method)

@@ -12,13 +12,13 @@ from typer import Argument, Option
 
 from simperf_polars.cli.config import Config, OwnMeasures
 from simperf_polars.cli.status import heeds_warnings
-from simperf_polars.cli.values import Many, number_or_name, pairs, split, text, with_flags
+from simperf_polars.cli.values import Many, character, number_or_name, pairs, split, text, with_flags
 from simperf_polars.errors import SimperfError, argument, is_number
 from simperf_polars.io.options import ReadArguments
-from simperf_polars.io.reader import read
+from simperf_polars.io.writer import check_target
 from simperf_polars.measures.measure import Measure
 from simperf_polars.results import Results
-from simperf_polars.study.spec import ARGUMENTS, Spec
+from simperf_polars.study.spec import ARGUMENTS, Spec, as_list
 
 
 def _study_flag(name: str, default: Any) -> inspect.Parameter:
@@ -78,8 +78,8 @@ class Reading:
     def of(files: list[str], **flags: Any) -> "Reading":
         given: Any = {name: value for name, value in flags.items() if value is not None}
         given |= {name: split(given[name]) for name in ("missing_values", "names") if name in given}
-        if given.get("separator") in ("tab", r"\t"):
-            given["separator"] = "\t"
+        if "separator" in given:
+            given["separator"] = character(given["separator"])
         if "storage_options" in given:
             given["storage_options"] = pairs("--storage-options", given["storage_options"])
         return Reading(files, given)
@@ -92,15 +92,17 @@ class Opener:
     files: list[str]
     config: Config
     own: dict[str, Measure]
+    notes: Path | None  # where --notes will write
 
     def __call__(self) -> Results:
-        truths: dict[str, Any] = {} if self.config.true_file is None else {"true": read(self.config.true_file)}
-        return Results(self.files, **self.config.for_results() | truths)
+        results = Results(self.files, **self.config.for_results())
+        if self.notes:
+            check_target(self.notes, (".json",), results._source.paths)
+        return results
 
     def method(self, flag: Many | str) -> Any:
         """The method that a flag names, if it was given."""
-        typed = [flag] if isinstance(flag, str) else flag
-        return None if typed is None else _method(typed, self.config.arguments.get("method", ()))
+        return None if flag is None else _method(as_list(flag), self.config.arguments.get("method", ()))
 
     def measures(self, flag: Many) -> list[Any]:
         """Those that --measures or the config file names, or the standard set, and the user's own."""
@@ -135,7 +137,7 @@ def reads_results(command: Callable[..., None]) -> Callable[..., None]:
             Config({**arguments, **read_with.options}, OwnMeasures.of_flags(**own), flags.get("true_file"))
         )
         others |= {name: value for name, value in config.defaults.items() if name in others.keys() - typed}
-        command(Opener(read_with.files, config, config.own.build()), **others)
+        command(Opener(read_with.files, config, config.own.build(), context.params["notes"]), **others)
 
     study = [*(_study_flag(each.name, each.default) for each in fields(Spec)), *_flags_of(_other_study_flags)]
     groups = (study, _flags_of(_own_measure_flags), _flags_of(_reading_flags))
@@ -173,7 +175,7 @@ def _value(name: str, typed: Any, method: str | Sequence[str]) -> Any:
         case "pairs":
             return pairs(argument(name), typed)
         case _:
-            return typed
+            return (typed or None) if name in ("filter", "cache") else typed  # '' undoes the file's
 
 
 def _method(typed: list[str], keys: str | Sequence[str]) -> Any:

@@ -20,6 +20,7 @@ from simperf_polars.cli.status import heeds_warnings
 from simperf_polars.cli.table_flags import levels
 from simperf_polars.cli.values import Many, pairs, split, text
 from simperf_polars.errors import SimperfError
+from simperf_polars.notes import Note
 from simperf_polars.report import tables
 from simperf_polars.workers import progress_in_logs
 
@@ -68,9 +69,10 @@ def run(
 
 
 @app.command()
+@heeds_warnings
 def status(
     folder: Annotated[Path, Argument(help="A study folder.")], output: Target = None, format: Format = "table"
-) -> None:
+) -> list[Note]:
     """The fits that are done, failed and missing, and which shards to submit again."""
     from simperf_polars.runner.store.status import status
 
@@ -80,6 +82,7 @@ def status(
     out.show(found.counts, lambda: tables.of_frame(found.counts, 1))
     if output is not None or format == "table":
         print(*filter(None, [found.tally, *found.notes]), sep="\n")
+    return [note for note in found.notes if note.code not in ("nothing_missing", "made_with", "calls_not_recorded")]
 
 
 @app.command()

@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import typer
 
 from simperf_polars.cli.values import Many, split, text, with_flags
-from simperf_polars.errors import SimperfWarning, check_choice, counted, listing
+from simperf_polars.errors import SimperfError, SimperfWarning, check_choice, counted, listing
 from simperf_polars.io.writer import check_target, write_whole
 from simperf_polars.notes import Note, other_warning
 
@@ -26,15 +26,15 @@ def _flags(
 ) -> None: ...
 
 
-def heeds_warnings(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command --strict and --notes."""
+def heeds_warnings(command: Callable[..., list[Note] | None]) -> Callable[..., None]:
+    """Give a command --strict and --notes. If it returns notes, it has shown them, and they count as warnings."""
 
     @functools.wraps(command)
     def run(flags: dict[str, Any], /, **others: Any) -> None:
-        inputs = [Path(name) for name in others.get("files", ())]
-        target = flags["notes"] and check_target(
-            flags["notes"], (".json",), [*inputs, *filter(None, [others.get("output")])]
-        )
+        paths = [value.expanduser().resolve() for value in others.values() if isinstance(value, Path)]
+        target = flags["notes"] and check_target(flags["notes"], (".json",))
+        if target and target.resolve() in paths:
+            raise SimperfError(f"{target} is an input or the output, so it cannot take the notes: choose another name.")
         heard: list[Note] = []
 
         def hear(message: Warning | str, *ignored: Any, **also_ignored: Any) -> None:
@@ -48,7 +48,8 @@ def heeds_warnings(command: Callable[..., None]) -> Callable[..., None]:
             warnings.simplefilter("always", SimperfWarning)
             warnings.showwarning = hear
             try:
-                command(**others)
+                shown = command(**others) or []
+                heard += [note for note in shown if note not in heard]
             except typer.Exit as stop:
                 status = stop.exit_code
         if target:

@@ -30,6 +30,10 @@ def with_flags(run: Callable[..., None], own: Sequence[Parameter], *groups: Sequ
     return command
 
 
+def character(typed: Any) -> Any:
+    return "\t" if typed in ("tab", r"\t") else typed
+
+
 def split(values: Iterable[str]) -> list[str]:
     """A flag may be repeated or hold a comma-separated list, in which double quotes protect a comma."""
     return [item for value in values for row in csv.reader([value], skipinitialspace=True) for item in row]

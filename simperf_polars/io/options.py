@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
@@ -44,6 +44,9 @@ class ReadOptions:
     every_row: bool = False  # examine all of a large text file, not a sample
 
     def __post_init__(self) -> None:
+        for name in ("file_column", "separator", "encoding"):
+            if not isinstance(given := getattr(self, name), str | None):
+                raise SimperfError(f"{argument(name)} must be text, not {given!r}.")
         if self.decimal is not None:
             check_choice("decimal mark", self.decimal, [".", ","])
         if self.separator is not None and len(self.separator) != 1:
@@ -58,10 +61,10 @@ class ReadOptions:
         for name in arguments:
             check_choice("argument", name, ReadArguments.__annotations__)
         words = arguments.get("missing_values") or ()
-        missing = (words,) if isinstance(words, str) else tuple(map(str, words))
+        missing = tuple(map(str, _several(words)))
         named = {role: columns for role, given in (roles or {}).items() if (columns := _column_names(given))}
         names = arguments.get("names")
-        names = None if names is None else (names,) if isinstance(names, str) else tuple(names)
+        names = None if names is None else _several(names)
         if names is not None and not (names and all(isinstance(name, str) and name for name in names)):
             raise SimperfError(f"{argument('names')} must list a name for each column, not {list(names)!r}.")
         check_names(names or (), argument("names"))
@@ -99,6 +102,10 @@ class ReadOptions:
     def knows_columns(self) -> bool:
         """False under `sp.read`, where any column may yet be used for anything."""
         return bool(self.keys or self.roles)
+
+
+def _several(given: Any) -> tuple[Any, ...]:
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
 def _column_names(given: Any) -> list[str]:

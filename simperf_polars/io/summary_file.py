@@ -20,6 +20,13 @@ def encode(frame: pl.DataFrame, settings: Mapping[str, Any]) -> bytes:
     return as_parquet(frame, {_KEY: json.dumps({"format_version": FORMAT, **settings})})
 
 
+def has_settings(path: Path) -> bool:
+    try:
+        return _KEY in pl.read_parquet_metadata(path.read_bytes())
+    except (pl.exceptions.PolarsError, OSError):  # which reading the table will report
+        return False
+
+
 def load(path: Path, columns: Sequence[str]) -> tuple[pl.DataFrame, dict[str, Any] | None]:
     """The table, and its settings if it has any. Without them, it must end in these columns."""
     try:

@@ -11,6 +11,7 @@ from simperf_polars.errors import SimperfError, either, listing
 from simperf_polars.io.errors import UnevenRows
 from simperf_polars.io.options import ReadArguments, ReadOptions
 from simperf_polars.io.reader import explained, open_table
+from simperf_polars.io.table import Table
 from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.usable import own_role
 from simperf_polars.notes import Note, distinct, warn
@@ -24,8 +25,9 @@ T = TypeVar("T")
 
 
 class Source:
-    def __init__(self, given: Any, spec: Spec, reading: ReadArguments) -> None:
+    def __init__(self, given: Any, spec: Spec, reading: ReadArguments, truths: Any = None) -> None:
         self._given, self._spec, self._reading = given, spec, reading
+        self._truth_files = table.paths if (table := Table.recall(truths)) else ()
         self._own: dict[str, Any] = {}  # the columns of the user's measures that the reader has been told of
         self._told: list[Note] = []
         self._study: Study | None = None
@@ -38,7 +40,7 @@ class Source:
     @property
     def paths(self) -> list[Path]:
         """The files that the study is read from, which no output may overwrite."""
-        return list(self._table.paths)
+        return [*self._table.paths, *self._truth_files]
 
     @property
     def is_query(self) -> bool:

@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import polars as pl
 
@@ -30,6 +30,7 @@ from simperf_polars.measures.usable import Data
 from simperf_polars.study.columns import as_names
 from simperf_polars.study.labels import Label, Labels, checked_labels
 
+T = TypeVar("T")
 Role = Data | Sequence[str | float] | Mapping[Any, float] | None
 Truth = Role | pl.DataFrame | pl.LazyFrame
 Keys = str | Sequence[str] | None
@@ -360,5 +361,5 @@ def check_arguments(given: Iterable[str], others: Sequence[str] = ()) -> None:
             )
 
 
-def as_list(value: float | list[float]) -> list[float]:
+def as_list(value: T | list[T]) -> list[T]:
     return value if isinstance(value, list) else [value]

@@ -173,3 +173,63 @@ def test_the_flags_for_the_kind_of_study(job):
     kind = {"cluster": "rep", "random_truth": True, "missing": ["measure", "row"], "filter": "rep > 3", "level": 0.9}
     got = frame_of(job("--cluster rep --random-truth --missing measure,row --filter rep>3 --format csv"))
     assert_frame_equal(got, sp.summarize(methods_study(reps=30), **ROLES, **kind).frame)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--true-file truths.json -o truths.json",
+        "--true-file truths.json --notes truths.json",
+        "--notes rows.json",
+        "-o new.json --notes new.json",
+    ],
+)
+def test_no_output_overwrites_an_input_or_another_output(simperf, tmp_path, monkeypatch, flags):
+    monkeypatch.chdir(tmp_path)
+    methods_study(reps=5).write_json("rows.json")
+    methods_study(reps=5).select(pl.col("n").unique(), true=1.0).write_json("truths.json")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    status, _, err = simperf("summarize", "row*.json", "--estimate", "est", "--by", "n", *flags.split())
+    assert (status, "choose another name" in err) == (2, True)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("line", ["control = 3", "names = 3", "file_column = 3", "dropbig = 5", "ideal = {auc = 1}"])
+def test_a_value_of_the_wrong_kind_is_bad_input(job, line):
+    assert job(lines=line)[0] == 2
+
+
+def test_a_config_file_spells_a_tab_and_one_missing_value_as_flags_do(simperf, tmp_path):
+    (tmp_path / "rows.txt").write_text("est\tn\n1\t5\n3\t5\n-99\t5\n")
+    (tmp_path / "s.toml").write_text('estimate = "est"\nseparator = "tab"\nmissing_values = -99\nmeasures = "mean"')
+    found = simperf("summarize", tmp_path / "rows.txt", "--config", tmp_path / "s.toml", "--format", "csv")
+    assert frame_of(found)["value"].to_list() == [2.0]
+
+
+def test_compare_takes_the_measures_of_the_config_file(job):
+    assert set(frame_of(job("--format csv", 'measures = ["mse"]', "compare"))["measure"]) == {"mse"}
+
+
+def test_a_direction_as_a_flag_wins_though_it_names_the_column(job):
+    lines, flags = 'mean = {spread = "se"}\nbetter = {spread = "%s"}', "--measures spread --format csv"
+    flagged = frame_of(job(f"{flags} --better se=lower", lines % "higher", "compare"))
+    assert_frame_equal(flagged, frame_of(job(flags, lines % "lower", "compare")))
+
+
+def test_an_empty_filter_undoes_that_of_the_file(job):
+    assert_frame_equal(frame_of(job("--format csv --filter=", 'filter = "rep < 9"')), frame_of(job("--format csv")))
+
+
+def test_diff_takes_a_parquet_table_with_no_settings(job, simperf, tmp_path):
+    job(f"--measures coverage -o {tmp_path / 'new.parquet'}")
+    pl.read_parquet(tmp_path / "new.parquet").drop("mc_lower", "mc_upper").write_parquet(tmp_path / "old.parquet")
+    found = frame_of(simperf("diff", tmp_path / "old.parquet", tmp_path / "new.parquet", "--format", "csv"))
+    assert set(found["difference"]) == {0}
+
+
+def test_strict_status_fails_until_every_shard_is_done(simperf, tmp_path):
+    statuses = []
+    for shard in (1, 2):
+        sp.simulate(lambda rng: rng.normal(size=3), {"sum": sum}, reps=20, shard=(shard, 2), out=tmp_path)
+        statuses.append(simperf("status", tmp_path, "--strict")[0])
+    assert statuses == [1, 0]
