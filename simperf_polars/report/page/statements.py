@@ -139,7 +139,9 @@ class _Writer:
         if quantity.at_null:
             verb = "rejected too often"
         verb = ("{were} conservative" if status == "cautious" else verb).format(were=_were(len(methods)))
-        text = _fitting(self._scope.who(methods), f" {verb}", where, self._extremes(quantity, rows))
+        pause = "; " if ":" in where[0] else ": "  # a level may have a colon of its own
+        extremes = [*(pause + words for words in self._extremes(quantity, rows)), ""]
+        text = _fitting(self._scope.who(methods), f" {verb}", where, extremes)
         return Statement(status, text, rows["row"].to_list(), quantity)
 
     def _extremes(self, quantity: Quantity, rows: pl.DataFrame) -> list[str]:
@@ -149,9 +151,9 @@ class _Writer:
         rows = rows if quantity.is_unitless or self._figures.is_curve else rows.filter(estimand=worst["estimand"])
         if rows["side"].n_unique() > 1:
             ends = [self._figure(rows.sort("value").row(i, named=True))[-1] for i in (0, -1)]
-            return [f": {name} from {ends[0]} to {ends[1]}", ""]
+            return [f"{name} from {ends[0]} to {ends[1]}"]
         verb = "was" if rows.height == 1 else "fell to" if worst["side"] < 0 <= worst["value"] else "reached"
-        return [*(f": {name} {verb} {figure}" for figure in self._figure(worst)), ""]
+        return [f"{name} {verb} {figure}" for figure in self._figure(worst)]
 
     def _in_brief(self, status: Literal["fault", "cautious"], rows: pl.DataFrame, *, also: bool) -> Statement:
         were = _were(rows["method"].n_unique())
