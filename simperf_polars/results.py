@@ -21,7 +21,6 @@ from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.statistic import Formula
 from simperf_polars.report import tables
 from simperf_polars.report.levels import Where, matching
-from simperf_polars.report.naming import measures_in
 from simperf_polars.report.relabel import unused
 from simperf_polars.study.guess import arguments_of, guess_study
 from simperf_polars.study.labels import Labels
@@ -390,12 +389,9 @@ class Results:
         from simperf_polars.report import methods
 
         methods.check_format(format)
-        asked = self._with_the_mean(measures)
-        summary = self.summarize(["missing_rate", *asked], mcse, control=control)
-        settings = summary._settings
-        frame = summary.frame.filter(matching(summary.frame, settings, where))
-        conduct = self._run(lambda study: Conduct.of(study, frame, settings), asked)
-        return methods.render(methods.methods_section(conduct, frame, settings, measures_in(frame, settings)), format)
+        found = self._review(measures, mcse, 0.95, where, control).assessment  # which a report then need not ask for
+        conduct = self._run(lambda study: Conduct.of(study, found.summary, found.settings), listed(measures))
+        return methods.render(methods.methods_section(conduct, found.summary, found.settings, found.measures), format)
 
     # What follows is for the package's own modules, such as the commands.
 

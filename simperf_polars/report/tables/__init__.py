@@ -16,7 +16,7 @@ from simperf_polars.notes.output import ignored_options
 from simperf_polars.report.tables.latex import as_latex
 from simperf_polars.report.tables.layout import Layout, of_frame
 from simperf_polars.report.tables.markdown import as_markdown
-from simperf_polars.report.tables.of_comparison import of_comparison, of_verdicts
+from simperf_polars.report.tables.of_comparison import of_comparison
 from simperf_polars.report.tables.of_diff import of_diff
 from simperf_polars.report.tables.of_findings import of_findings
 from simperf_polars.report.tables.of_scoreboard import of_assessment, of_scoreboard
@@ -46,7 +46,6 @@ __all__ = [
     "of_frame",
     "of_scoreboard",
     "of_summary",
-    "of_verdicts",
     "render",
     "suffix_of",
     "write",

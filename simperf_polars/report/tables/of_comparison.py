@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from simperf_polars.analysis.keys import strata
 from simperf_polars.report.levels import Levels, key_name
 from simperf_polars.report.markup import distinct, joined
 from simperf_polars.report.naming import measures_in, null_note, reference, span
@@ -52,25 +51,3 @@ def of_comparison(frame: pl.DataFrame, settings: Settings, options: Options) -> 
     ]
     columns = [Column("Difference"), Column("Verdict", wordy=True)]
     return options.layout([key_name(key, settings) for key in keys], columns, blocks, notes)
-
-
-def of_verdicts(frame: pl.DataFrame, settings: Settings) -> Layout:
-    """For each measure and method, the number of scenarios with each verdict."""
-    keys = strata(settings) + settings.method
-    groups, names = Levels.of(frame, keys, settings), measures_in(frame, settings)
-    rows, stubs = frame.select("verdict", group=groups.index), groups.parts()
-    verdicts = [verdict for verdict in ("better", "worse", *VERDICTS) if verdict in rows["verdict"]]
-    counts = [(pl.col("verdict") == verdict).sum().alias(verdict) for verdict in verdicts]
-    titled: dict[str, list[int]] = {}
-    for part in sections(frame, settings, names, Options(), "difference"):
-        titled.setdefault(part.title, []).extend(part.rows)
-    blocks = []
-    for title, numbers in titled.items():
-        tally = rows[numbers].group_by("group").agg(counts).sort("group")
-        blocks.append(
-            Block(title, [Row(stubs[g], [Cell(f"{n:,}" if n else "") for n in ns]) for g, *ns in tally.rows()])
-        )
-    caption = joined(["The number of scenarios with each verdict, against ", reference(settings)])
-    columns = [Column(verdict.capitalize()) for verdict in verdicts]
-    notes = [meaning for verdict, meaning in VERDICTS.items() if verdict in verdicts]
-    return Layout([key_name(key, settings) for key in keys], columns, blocks, notes, caption)
