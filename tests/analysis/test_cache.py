@@ -146,7 +146,9 @@ def test_another_version_reads_everything(check, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:900] + bytes([b[900] ^ 1]) + b[901:]], ids=str
+    "damage",
+    [lambda b: b"", lambda b: b[:-9], lambda b: b[:900] + bytes([b[900] ^ 1]) + b[901:]],
+    ids=["empty", "cut", "one bit"],
 )
 def test_a_damaged_cache_is_made_again(damage, check, tmp_path):
     check()
