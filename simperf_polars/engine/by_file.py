@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-from simperf_polars.engine import cache, cluster
+from simperf_polars.engine import cache, executors
 from simperf_polars.study.files import Files
 from simperf_polars.study.study import Study
 
@@ -35,7 +35,7 @@ class ByFile:
         if executor is None:
             return by_file if by_file._is_cached else None
         # A few files that hold many scenarios keep more workers busy in slices.
-        fewest = max(cluster.size(executor), 2) if study.by else 2
+        fewest = max(executors.size(executor), 2) if study.by else 2
         return by_file if by_file._is_cached or len(files.table.parts) >= fewest else None
 
     def collect(self, query: Query, purpose: str | None = None, engine: Engine = "auto") -> pl.DataFrame:
@@ -77,9 +77,9 @@ class ByFile:
         queries = [query(self.files.rows_of(frame)) for frame in frames]
         if self.executor is None or not queries:
             return _collected(queries, engine)
-        size = math.ceil(len(queries) / cluster.tasks_for(self.executor))
+        size = math.ceil(len(queries) / executors.tasks_for(self.executor))
         jobs = [partial(_collected, queries[start : start + size], engine) for start in range(0, len(queries), size)]
-        return [result for results in cluster.run(self.executor, jobs, "batches of files") for result in results]
+        return [result for results in executors.run(self.executor, jobs, "batches of files") for result in results]
 
 
 def _collected(queries: Sequence[pl.LazyFrame], engine: Engine) -> list[pl.DataFrame]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.engine import checks, cluster
+from simperf_polars.engine import checks, executors
 from simperf_polars.engine.by_file import ByFile
 from simperf_polars.engine.question import Question, unfolded
 from simperf_polars.engine.slices import each_slice
@@ -26,7 +26,7 @@ class Answer:
 def answer(study: Study, question: Question, executor: Any = None) -> Answer:
     if isinstance(study.spec.missing, list):
         return _under_each_policy(study, study.spec.missing, question, executor)
-    executor, stream = cluster.if_useful(executor, study), Stream.of(study, question)
+    executor, stream = executors.if_useful(executor, study), Stream.of(study, question)
     files, study = ByFile.of(study, executor), replace(study)  # without its files, it can be sent to workers
     if stream and files:
         groups = stream.groups_by_file(files)
@@ -83,5 +83,5 @@ def _in_memory(study: Study, question: Question) -> pl.DataFrame:
 def _checked(study: Study, question: Question, groups: pl.DataFrame, executor: Any = None) -> Answer:
     checks.refuse_bad_input(study, groups)
     figures = unfolded(study, groups)
-    notes = cluster.near_the_rows(executor, lambda: [*checks.notes_on(study, groups), *question.notes(figures)])
+    notes = executors.near_the_rows(executor, lambda: [*checks.notes_on(study, groups), *question.notes(figures)])
     return Answer(figures, [*study.notes, *notes])

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from simperf_polars import capacity
-from simperf_polars.engine import cluster
+from simperf_polars.engine import executors
 from simperf_polars.engine.screening import check_rows
 from simperf_polars.errors import listing
 from simperf_polars.study.study import Study
@@ -23,7 +23,7 @@ _FEW_SCENARIOS = 16
 def each_slice(study: Study, task: Work, executor: Any = None) -> pl.DataFrame:
     """The task's results for all the slices, stacked."""
     if executor is not None:
-        return _on_cluster(study, task, executor)
+        return _on_executor(study, task, executor)
     size = capacity.SLICE_ROWS.value
     if not _sliceable(study) or study.rows.select(pl.len()).collect().item() <= size:
         return task(study)
@@ -54,11 +54,11 @@ def each_slice_with_all_levels(study: Study, keys: Collection[str], task: Work) 
     )
 
 
-def _on_cluster(study: Study, task: Work, executor: Any) -> pl.DataFrame:
-    groups = cluster.near_the_rows(executor, partial(survey, study))
-    size = min(capacity.SLICE_ROWS.value, math.ceil(groups["len"].sum() / cluster.tasks_for(executor)))
+def _on_executor(study: Study, task: Work, executor: Any) -> pl.DataFrame:
+    groups = executors.near_the_rows(executor, partial(survey, study))
+    size = min(capacity.SLICE_ROWS.value, math.ceil(groups["len"].sum() / executors.tasks_for(executor)))
     jobs = [partial(task, piece) for piece in _split(study, groups, size)]
-    return pl.concat(cluster.run(executor, jobs, "slices"), how="diagonal")
+    return pl.concat(executors.run(executor, jobs, "slices"), how="diagonal")
 
 
 def _sliceable(study: Study) -> list[str]:
