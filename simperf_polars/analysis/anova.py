@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import chdtri
 
-from simperf_polars.analysis.least_squares import Fit, Terms, fit_for
+from simperf_polars.analysis.least_squares import Regression, Terms, regression_for
 from simperf_polars.analysis.spline import Floats, basis, knots_for
 
 Factor = tuple[str, ...]  # one key, or several of which one determines the others
@@ -26,48 +26,56 @@ _MOST_SEARCHES = 8
 class Anova:
     """Least squares on the groups' values, and on columns that stand for their noise.
 
-    Every sum of squares is a triple: that of the values, that expected of independent noise, and that expected of
-    noise which the methods in a scenario share in full.
+    Every sum of squares has four parts: that of the values, and those expected of noise that is independent, that the
+    groups of a scenario share in full, and that the `settings` of one method share, as they do their replications.
     """
 
     def __init__(
         self,
         keys: pl.DataFrame,
         method: Sequence[str],
+        settings: Sequence[str],
         continuous: Collection[str],
         values: pl.Series,
         mcses: pl.Series,
     ) -> None:
         self._keys, self._continuous = keys, continuous
         self._codes = {key.name: key.rank("dense").fill_null(0).to_numpy().astype(np.int64) for key in keys}
-        mcse, scenario = mcses.to_numpy()[:, None], self._levels(key for key in keys.columns if key not in method)
-        self._scenario = scenario
-        parts = [values.to_numpy()[:, None], mcse * _probes(len(keys)), mcse * _probes(scenario.max() + 1)[scenario]]
-        self._starts = np.cumsum([0, parts[0].shape[1], parts[1].shape[1]])
+        mcse, within = mcses.to_numpy()[:, None], [*method, *settings]
+        self._scenario = scenario = self._levels(key for key in keys.columns if key not in within)
+
+        def noise(shared_by: Levels) -> Floats:
+            return mcse * _probes(shared_by.max() + 1)[shared_by]
+
+        of_settings = noise(_crossed([scenario, self._levels(method)])) if settings else 0 * mcse
+        parts = [values.to_numpy()[:, None], noise(np.arange(len(keys))), noise(scenario), of_settings]
+        self._starts = np.cumsum([0, *(part.shape[1] for part in parts[:-1])])
         outcomes = np.hstack([part - part.mean(axis=0) for part in parts])
-        self._total = self._triple((outcomes**2).sum(axis=0))
+        self._total = self._parts((outcomes**2).sum(axis=0))
         self._noise_variance = float(np.mean(mcse**2))
 
         factors = self._factors()
         self._terms: list[Term] = [*combinations(factors, 1), *combinations(factors, 2)]
         columns = {factor: self._columns(factor) for factor in factors}
-        self._fit = fit_for([_block([columns[factor] for factor in term]) for term in self._terms], outcomes)
-        additive = Fit(
-            [_block([(levels, np.ones((len(keys), 1)))]) for levels in (scenario, self._levels(method))], outcomes
+        self._regression = regression_for(
+            [_block([columns[factor] for factor in term]) for term in self._terms], outcomes
         )
-        self._correlation = self._shared_noise(self._total - self._triple(additive.explained([0, 1])))
+        additive = Regression(
+            [_block([(levels, np.ones((len(keys), 1)))]) for levels in (scenario, self._levels(within))], outcomes
+        )
+        self._correlation = self._shared_noise(self._total - self._parts(additive.explained([0, 1])))
 
     def shares(self) -> tuple[dict[tuple[Term, ...], float], float]:
         """The shares of the total, net of noise: of each term or set of terms that go together, and of the rest."""
         singles = [at for at, term in enumerate(self._terms) if len(term) == 1]
         everything = range(len(self._terms))
-        sums, rest = {}, self._total - self._triple(self._fit.explained(everything))
+        sums, rest = {}, self._total - self._parts(self._regression.explained(everything))
         for terms, earlier in ((singles, []), (everything[len(singles) :], singles)):
             own, unplaced = self._divide(terms, earlier)
             sums |= own
             rest += unplaced
         placed = {term for together in sums for term in together}
-        sums |= {(term,): np.zeros(3) for term in everything if term not in placed}
+        sums |= {(term,): np.zeros(4) for term in everything if term not in placed}
         total = self._total[0]
         shares = {tuple(self._terms[at] for at in own): self._signal(sums[own]) / total for own in sorted(sums)}
         return shares, self._signal(rest) / total
@@ -78,7 +86,7 @@ class Anova:
         A term is needed if it adds to all the others. Needed terms share what they explain in proportion to what each
         adds when it comes first plus when it comes last, which in a fully crossed design are equal.
         """
-        last = dict(zip(terms, map(self._triple, self._fit.added_last(terms, earlier)), strict=True))
+        last = dict(zip(terms, map(self._parts, self._regression.added_last(terms, earlier)), strict=True))
         needed = [term for term in terms if self._signal(last[term])]
         claims = {term: np.maximum(first + last[term], 0) for term, first in self._added(needed, earlier).items()}
         claimed = np.maximum(sum(claims.values()), np.finfo(float).tiny)
@@ -90,7 +98,7 @@ class Anova:
         for _ in range(_MOST_SEARCHES):
             signals = {term: signal for term, own in self._added(left, fitted).items() if (signal := self._signal(own))}
             if not signals:
-                return sums, np.zeros(3)
+                return sums, np.zeros(4)
             best = max(signals, key=signals.__getitem__)
             alike = tuple(term for term in signals if not self._signal(self._added([best], [*fitted, term])[best]))
             sums[alike] = self._added_together(alike, fitted)
@@ -98,27 +106,29 @@ class Anova:
         return sums, self._added_together(left, fitted)
 
     def _added(self, terms: Terms, fitted: Terms) -> dict[int, Floats]:
-        return dict(zip(terms, map(self._triple, self._fit.added_next(terms, fitted) if terms else ()), strict=True))
+        return dict(
+            zip(terms, map(self._parts, self._regression.added_next(terms, fitted) if terms else ()), strict=True)
+        )
 
     def _added_together(self, terms: Terms, fitted: Terms) -> Floats:
-        return self._triple(self._fit.explained([*fitted, *terms]) - self._fit.explained(fitted))
+        return self._parts(self._regression.explained([*fitted, *terms]) - self._regression.explained(fitted))
 
     def _shared_noise(self, within_scenarios: Floats) -> float:
         """The correlation of methods that share their data, which then differ by less than their MCSEs say."""
-        observed, independent, _ = within_scenarios
+        observed, independent, *_ = within_scenarios
         if independent <= _TINY * self._total[1]:
             return 0.0
         return float(np.clip(1 - observed / independent, 0, 1))
 
-    def _signal(self, triple: Floats) -> float:
+    def _signal(self, parts: Floats) -> float:
         """The observed sum of squares less its noise, or 0 if noise alone could have given it."""
-        observed, independent, shared = map(float, triple)
+        observed, independent, shared, of_settings = map(float, parts)
         if observed <= _TINY * self._total[0]:
             return 0.0
         if independent <= _TINY * self._total[1]:
             return observed
         # The correlation is a rough estimate, so it may raise a term's noise but never lower it.
-        noise = independent + self._correlation * max(shared - independent, 0)
+        noise = max(independent + self._correlation * max(shared - independent, 0), of_settings)
         df = max(independent / self._noise_variance, 1)
         return observed - noise if observed > noise * chdtri(df, _CHANCE / (len(self._terms) + 1)) / df else 0.0
 
@@ -146,7 +156,7 @@ class Anova:
     def _levels(self, keys: Iterable[str]) -> Levels:
         return _crossed([np.zeros(len(self._keys), np.int64), *(self._codes[key] for key in keys)])
 
-    def _triple(self, squares: Floats) -> Floats:
+    def _parts(self, squares: Floats) -> Floats:
         return np.add.reduceat(squares, self._starts)
 
 

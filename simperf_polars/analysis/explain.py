@@ -32,10 +32,10 @@ def explain(summary: pl.DataFrame, settings: Settings, measure: str) -> pl.DataF
 
     from simperf_polars.analysis.anova import Anova  # loads NumPy and SciPy
 
-    sharing_data = [*(ours[key] for key in settings.method), *setting_keys]
+    method = [ours[key] for key in settings.method]
     valued = summary.filter(pl.col("measure") == measure, pl.col("value").is_finite())
     continuous = [own for own, key in names.items() if is_continuous(valued, settings, key)]
-    shares, rest = Anova(rows.select(*names), sharing_data, continuous, rows["value"], rows["mcse"]).shares()
+    shares, rest = Anova(rows.select(*names), method, setting_keys, continuous, rows["value"], rows["mcse"]).shares()
     noise = max(1 - sum(shares.values()) - rest, 0.0)
     terms = [[[[names[key] for key in factor] for factor in term] for term in together] for together in shares]
     return pl.DataFrame({"term": [*map(_name, terms), NOISE, REST], "share": [*shares.values(), noise, rest]})

@@ -18,7 +18,7 @@ _FEW_TERMS, _SMALL, _LARGE = 10, 300, 3_000  # the last two are numbers of dimen
 _ZERO = 1e-9  # a squared length
 
 
-class Fit:
+class Regression:
     """By conjugate gradients, which stay sparse when factors have many levels. Each answer takes a new solve."""
 
     def __init__(self, blocks: Sequence[sparse.csr_array], outcomes: Floats) -> None:
@@ -46,7 +46,7 @@ class Fit:
         return [after - self.explained([*fitted, *(other for other in terms if other != term)]) for term in terms]
 
 
-class _DenseFit(Fit):
+class _DenseRegression(Regression):
     """In the coordinates of the space that the terms span, where one decomposition answers for all of them."""
 
     def __init__(self, blocks: Sequence[sparse.csr_array], outcomes: Floats) -> None:
@@ -83,10 +83,12 @@ class _DenseFit(Fit):
         return found
 
 
-def fit_for(blocks: Sequence[sparse.csr_array], outcomes: Floats) -> Fit:
+def regression_for(blocks: Sequence[sparse.csr_array], outcomes: Floats) -> Regression:
     """The quicker way for this design. Both give the same figures."""
     dimensions = min(len(outcomes), sum(block.shape[1] for block in blocks))
-    return (_DenseFit if dimensions <= (_LARGE if len(blocks) > _FEW_TERMS else _SMALL) else Fit)(blocks, outcomes)
+    return (_DenseRegression if dimensions <= (_LARGE if len(blocks) > _FEW_TERMS else _SMALL) else Regression)(
+        blocks, outcomes
+    )
 
 
 def _eigen(gram: Any) -> tuple[Floats, Floats]:
