@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.familywise import check_tests, checked, without_levels
+from simperf_polars.analysis.familywise import check_tests, checked_groups, without_levels
 from simperf_polars.analysis.summarize import OUTPUTS, Request, one_row_each
 from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.passes import against_baseline
@@ -69,7 +69,7 @@ def table(study: Study, where_null: Any) -> tuple[pl.DataFrame, Settings]:
     if study.cluster:
         raise SimperfError(f"Size-adjusted power cannot allow for {argument('cluster')}: its cut-off is a quantile.")
     study, wanted = without_levels(study), _by_key(study, where_null)
-    found = checked(study)
+    found = checked_groups(study)
     at_null = pl.all_horizontal(_is_level(study, key, level, found.groups) for key, level in wanted.items())
     _check_matches(study, found.groups, wanted, at_null)
     question = Question(Request([adjusted_power], "standard", 0.95).figures)

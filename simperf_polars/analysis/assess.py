@@ -14,7 +14,7 @@ from typing import Any
 
 import polars as pl
 
-from simperf_polars.analysis.compare import is_clearly_short
+from simperf_polars.analysis.compare import NUDGE, is_clearly_short
 from simperf_polars.analysis.keys import group_ids, strata, without_settings
 from simperf_polars.analysis.summarize import GAIN
 from simperf_polars.measures.inputs import is_near
@@ -233,7 +233,7 @@ def _sides(rows: pl.DataFrame, bound: float) -> pl.Series:
         .then(_NEGLIGIBLE_PERCENT)
         .otherwise(NEGLIGIBLE_SHARE * pl.col("sd"))
     )
-    matters = gap.abs() > allowed * (1 + 1e-9)  # so that rounding cannot tip a rate that is exactly on the threshold
+    matters = gap.abs() > allowed * NUDGE
     side = pl.when(mcse.is_not_null()).then(gap.sign() * (clear & matters).fill_null(False))
     return rows.select(side.cast(pl.Int8)).to_series()
 

@@ -30,12 +30,12 @@ from simperf_polars.study.study import Study
 
 OUTPUTS = ("measure", "value", "ref_value", "difference", "mcse", "threshold", "verdict", "nsim")
 _MCSES = 2  # a difference must exceed this many, or Student's t if that is larger
-_NUDGE = 1 + 1e-9  # so that rounding cannot tip a rate that is exactly on a threshold
+NUDGE = 1 + 1e-9  # so that rounding cannot tip a rate that is exactly on a threshold
 
 
 def is_clearly_short(shortfall: pl.Expr, threshold: pl.Expr | float, mcse: pl.Expr) -> pl.Expr:
     """Whether coverage is so far below its level that a win on width or power does not count."""
-    return (shortfall > threshold * _NUDGE) & (shortfall > _MCSES * mcse)
+    return (shortfall > threshold * NUDGE) & (shortfall > _MCSES * mcse)
 
 
 def check_thresholds(thresholds: Mapping[str, float], measures: Sequence[str]) -> None:
@@ -69,7 +69,8 @@ def difference_in(measure: Measure, x: StudyInputs) -> Difference:
         a = measure.build(x)
         for_each_group = measure.threshold(x, a) + 0 * a.nsim()  # even if it is a constant
         ref_value, threshold = x.in_reference(a.value()), x.in_reference(for_each_group)
-        mcse = (a.mcse("robust") ** 2 + x.in_reference(a.mcse("robust")) ** 2).sqrt()
+        each = replace(a, outside_error=None).mcse("robust")  # an error in the truth cancels
+        mcse = (each**2 + x.in_reference(each) ** 2).sqrt()
         df = pl.min_horizontal(a.rows.independent(), x.in_reference(a.rows.independent())) - 1
     # Two rows lie equally far from their mean, so they would make a difference in spread look certain.
     enough = df >= (max(moment.order for moment in a.smooth().slopes) if a.smooth else 1)
@@ -84,7 +85,7 @@ def verdict(
 
     Null where `is_clear` is.
     """
-    beyond = threshold * _NUDGE
+    beyond = threshold * NUDGE
     return (
         pl.when(is_clear.is_null())
         .then(None)

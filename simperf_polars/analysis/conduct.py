@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from simperf_polars.analysis.keys import factors, group_ids
+from simperf_polars.analysis.keys import factors, group_ids, without_settings
 from simperf_polars.analysis.trend import is_continuous
 from simperf_polars.engine.in_memory import after_policies
 from simperf_polars.engine.screening import FAILED
@@ -29,9 +29,8 @@ class Conduct:
     def of(study: Study, summary: pl.DataFrame, settings: Settings) -> Conduct:
         """`summary` has missing_rate for the groups to describe."""
         groups = summary.filter(measure="missing_rate")
-        copy = group_ids(
-            groups, list(settings.setting_keys.values())
-        )  # a list of levels or policies repeats the groups
+        # A list of levels or policies repeats the groups.
+        copy = group_ids(groups, list(settings.setting_keys.values()))
         groups = groups.filter(copy == copy[0])
         if "missing" in settings.setting_keys:
             study = study.under(groups[settings.setting_keys["missing"]][0])
@@ -53,7 +52,7 @@ def continuous_factors(summary: pl.DataFrame, settings: Settings) -> list[str]:
 
 def in_our_names(summary: pl.DataFrame, study: Study, settings: Settings) -> pl.DataFrame:
     """The keys of a summary's rows as the study's rows have them, and each one's `row`."""
-    theirs = [key for key in settings.keys if key not in settings.setting_keys.values()]
+    theirs = without_settings(settings.keys, settings)
     schema = study.rows.collect_schema()
     columns = {ours: summary[key].cast(schema[ours]) for ours, key in zip(study.keys, theirs, strict=True)}
     return pl.DataFrame({"row": pl.int_range(summary.height, dtype=pl.UInt32, eager=True), **columns})
@@ -80,10 +79,12 @@ def _fits(study: Study, groups: pl.DataFrame, keys: pl.DataFrame, settings: Sett
         return None
     firsts = keys.with_columns(pl.min("row").over([key for key in study.keys if key != study.estimand] or pl.lit(0)))
 
-    def each_fit(rows: pl.LazyFrame) -> pl.LazyFrame:
-        numbered = rows.select(*study.keys, *study.rep, FAILED).cast(keys.drop("row").schema)
-        numbered = numbered.join(firsts.lazy(), on=study.keys, nulls_equal=True)
-        return numbered.group_by("row", *study.rep).agg(pl.any(FAILED))
+    ids = [*study.rep, *study.cluster]  # replications may be numbered afresh in each cluster
 
-    fits = after_policies(study, each_fit).group_by("row", *study.rep).agg(pl.any(FAILED))  # slices may part estimands
+    def each_fit(rows: pl.LazyFrame) -> pl.LazyFrame:
+        numbered = rows.select(*study.keys, *ids, FAILED).cast(keys.drop("row").schema)
+        numbered = numbered.join(firsts.lazy(), on=study.keys, nulls_equal=True)
+        return numbered.group_by("row", *ids).agg(pl.any(FAILED))
+
+    fits = after_policies(study, each_fit).group_by("row", *ids).agg(pl.any(FAILED))  # slices may part estimands
     return fits.group_by("row").agg(fits=pl.len(), failed=pl.sum(FAILED)).collect().sort("row")

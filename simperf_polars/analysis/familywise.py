@@ -51,15 +51,14 @@ def familywise(study: Study, adjust: Any) -> tuple[pl.DataFrame, Settings]:
 
     found = over_families(study, partial(_counts, study, rules), partial(_figures, rules))
     assert study.estimand is not None
-    by_estimand, pooled = checked(study), without_keys(study, [study.estimand])
+    by_estimand, pooled = checked_groups(study), without_keys(study, [study.estimand])
     own = _left_out(pooled, found) + notes_on_members(pooled, study.estimand, by_estimand.groups)
 
     groups = pl.concat(
         found.select(
-            *pooled.keys,
+            pl.exclude([each.column("figures") for each in rules]),
             pl.lit(rule.adjust).alias(_ADJUST),
             alpha=rule.alpha,
-            size="families",
             measures=rule.column("figures"),
         )
         for rule in rules
@@ -84,10 +83,15 @@ def without_levels(study: Study) -> Study:
     return replace(study, spec=replace(study.spec, level=study.level))
 
 
-def checked(study: Study) -> Answer:
+def checked_groups(study: Study) -> Answer:
     """Each group, and whether its null is true, after the checks that a summary makes."""
     one_alpha = replace(study, spec=replace(study.spec, level=study.level, alpha=study.alpha))
     return answer(one_alpha, Question(lambda x: null_figures(x) | {"fits": x.main.count()}))
+
+
+def family_counts(x: StudyInputs) -> dict[str, pl.Expr]:
+    """For the settings: how many families a group has, and how many clusters of them."""
+    return {"size": x.size()} | ({"clusters": x.own_rows().independent()} if x.stage.has_clusters else {})
 
 
 def _adjustments(given: Iterable[Any]) -> list[str]:
@@ -123,7 +127,7 @@ def _counts(study: Study, rules: Sequence[_Rule], rows: pl.LazyFrame) -> pl.Lazy
 
 def _figures(rules: Sequence[_Rule], stage: Stage) -> dict[str, pl.Expr]:
     x = StudyInputs({FALSE_NULLS: pl.col(FALSE_NULLS)}, stage=stage)
-    figures = {"families": x.size(), "complete": x.own(FALSE_NULLS).count().cast(pl.Int64)}
+    figures = {"complete": x.own(FALSE_NULLS).count().cast(pl.Int64), **family_counts(x)}
     for rule in rules:
         columns = {FALSE_NULLS: pl.col(FALSE_NULLS), **{role: pl.col(rule.column(role)) for role in (WRONG, RIGHT)}}
         figures[rule.column("figures")] = _REQUEST.figures(StudyInputs(columns, stage=stage))["measures"]
@@ -131,7 +135,7 @@ def _figures(rules: Sequence[_Rule], stage: Stage) -> dict[str, pl.Expr]:
 
 
 def _left_out(study: Study, groups: pl.DataFrame) -> list[Note]:
-    groups = groups.with_columns(lost=pl.col("families") - pl.col("complete")).filter(pl.col("lost") > 0)
+    groups = groups.with_columns(lost=pl.col("size") - pl.col("complete")).filter(pl.col("lost") > 0)
     return [say.incomplete_families(groups=study.concerned(groups, "lost"))] if groups.height else []
 
 

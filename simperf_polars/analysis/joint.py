@@ -6,7 +6,7 @@ from functools import partial
 
 import polars as pl
 
-from simperf_polars.analysis.familywise import checked, notes_on_members
+from simperf_polars.analysis.familywise import checked_groups, family_counts, notes_on_members
 from simperf_polars.analysis.summarize import OUTPUTS, Request, one_row_each
 from simperf_polars.engine.families import FAMILY, MEMBERS, over_families
 from simperf_polars.engine.inputs import StudyInputs
@@ -18,7 +18,7 @@ from simperf_polars.measures.measure import check_needs
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.stage import Stage
 from simperf_polars.notes import Note
-from simperf_polars.notes.kinds import incomplete_curves, truth_taken_as_exact
+from simperf_polars.notes.analyses import incomplete_curves, truth_taken_as_exact
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.spec import as_list
 from simperf_polars.study.study import Study
@@ -34,7 +34,7 @@ def table(study: Study, weights: str | None, formula: str, mc_level: float) -> t
         check_needs("joint", ["estimate"], study.roles)
     study = replace(study, spec=replace(study.spec, alpha=study.alpha))  # a list of sizes is for tests
     assert study.estimand is not None
-    asked, by_estimand = Request.of(study, measures, formula, mc_level), checked(study)
+    asked, by_estimand = Request.of(study, measures, formula, mc_level), checked_groups(study)
     if weights is not None:
         _check_axis(study, by_estimand.groups[study.estimand])
 
@@ -60,7 +60,7 @@ def _at_level(study: Study, asked: Request, weights: str | None, level: float) -
     def figures(stage: Stage) -> dict[str, pl.Expr]:
         x = StudyInputs({role: pl.col(role) for role in points}, level=level, stage=stage)
         complete = Sample(stage, pl.lit(True), {}).where(*x.flags.values()).count()
-        return {"measures": asked.figures(x)["measures"], "size": x.size(), "complete": complete}
+        return {"measures": asked.figures(x)["measures"], "complete": complete, **family_counts(x)}
 
     return over_families(study, partial(_curves, study, points, weights), figures).with_columns(level=level)
 

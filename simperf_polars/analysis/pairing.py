@@ -1,5 +1,6 @@
 """How the methods meet: which is the reference, which replications each should have, and which it lacks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -8,6 +9,7 @@ from simperf_polars.engine.inputs import StudyInputs
 from simperf_polars.engine.slices import in_scenarios
 from simperf_polars.notes import Note
 from simperf_polars.notes import analyses as say
+from simperf_polars.study.expressions import as_condition, columns_in
 from simperf_polars.study.spec import FIRST_LEVEL
 from simperf_polars.study.study import Study
 
@@ -40,10 +42,21 @@ def replication_figures(x: StudyInputs) -> dict[str, pl.Expr]:
 
 
 def expected_replications(study: Study) -> pl.Expr:
-    """How many a group should have, given its `replication_figures`. A run may have asked a method for fewer."""
-    expected = pl.when(_share_no_ids(study)).then("replications").otherwise("expected")
+    """How many a group should have, given its `replication_figures`. A run may have asked a method for fewer.
+
+    Gaps are by design where a filter chooses among a group's rows, or where a control was run more often.
+    """
     asked = study.asked_reps()
+    if not filter_reads_only(study, study.keys) or (study.control is not None and asked is None):
+        return pl.col("replications")
+    expected = pl.when(_share_no_ids(study)).then("replications").otherwise("expected")
     return expected if asked is None else pl.min_horizontal(expected, asked)
+
+
+def filter_reads_only(study: Study, keys: Sequence[str]) -> bool:
+    """Whether any filter keeps or drops each level of these keys whole."""
+    read = [] if study.spec.filter is None else columns_in([as_condition(study.spec.filter)])
+    return set(read) <= {study.names[key] for key in keys}
 
 
 def _share_no_ids(study: Study) -> pl.Expr:

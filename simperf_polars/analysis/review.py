@@ -56,9 +56,9 @@ class Review:
 
 
 def assess(study: Study, asked: Asked, formula: str) -> Assessment:
-    figures = _Figures.of(study, Request.of(study, asked, formula, 0.95))
-    assessment, groups = figures.assessed(*_together(study, *figures.questions()))
-    return figures.ranked(assessment, groups, assessment.measures)
+    assessor = _Assessor.of(study, Request.of(study, asked, formula, 0.95))
+    assessment, groups = assessor.assessed(*_together(study, *assessor.questions()))
+    return assessor.ranked(assessment, groups, assessment.measures)
 
 
 def findings(study: Study, asked: Asked) -> Findings:
@@ -66,17 +66,17 @@ def findings(study: Study, asked: Asked) -> Findings:
     more = [item for item in asked if isinstance(item, Measure)]
     more += [m for m in CATALOGUE.values() if m.name in asked and m.allowed_by(study.roles)]
     more += [m for name in SETS if name in asked for m in Request.of(study, name, "standard", 0.95).measures]
-    figures = _Figures.of(study, Request.of(study, "missing_rate", "standard", 0.95), [*diagnose.MEASURES, *more])
-    summary, others, evidence = _together(study, *figures.questions(), diagnose.QUESTION)
-    found = diagnose.findings(study, *figures.assessed(summary, others), evidence.groups)
+    assessor = _Assessor.of(study, Request.of(study, "missing_rate", "standard", 0.95), [*diagnose.MEASURES, *more])
+    summary, others, evidence = _together(study, *assessor.questions(), diagnose.QUESTION)
+    found = diagnose.findings(study, *assessor.assessed(summary, others), evidence.groups)
     warnings = [note for note in found.settings.notes if note.code not in TITLES]  # the others are among the findings
     return replace(found, settings=replace(found.settings, notes=warnings))
 
 
 def review(study: Study, asked: Asked, formula: str, mc_level: float) -> Review:
     request = Request.of(study, ["missing_rate", *asked], formula, mc_level)
-    figures = _Figures.of(study, request, diagnose.MEASURES)
-    questions = [*figures.questions(), diagnose.QUESTION]
+    assessor = _Assessor.of(study, request, diagnose.MEASURES)
+    questions = [*assessor.questions(), diagnose.QUESTION]
     compared: tuple[pl.DataFrame, Settings] | Note | None = not_compared(reason=None)
     found = None
     if study.method and (measures := _to_compare(study, request, asked)):
@@ -87,10 +87,10 @@ def review(study: Study, asked: Asked, formula: str, mc_level: float) -> Review:
         except SimperfError as error:  # the ids may be unable to pair the methods; any other error comes again
             compared = not_compared(reason=str(error))
     summary, others, evidence = found or _together(study, *questions)
-    assessment, groups = figures.assessed(summary, others)
+    assessment, groups = assessor.assessed(summary, others)
     leading = leading_measures(assessment.summary, assessment.settings, asked)
     return Review(
-        figures.ranked(assessment, groups, _worth_ranking(assessment, scored_measures(assessment, asked))),
+        assessor.ranked(assessment, groups, _worth_ranking(assessment, scored_measures(assessment, asked))),
         leading,
         diagnose.findings(study, assessment, groups, evidence.groups),
         compared if assessment.rows["method"].n_unique() > 1 else None,
@@ -127,18 +127,18 @@ def _together(study: Study, *questions: Question) -> list[Answer]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Figures:
-    """Those of the summary that was asked for, and the others that it is judged by, which give no notes."""
+class _Assessor:
+    """Assesses the measures that were asked for. It also computes the `others` that they are judged by."""
 
     study: Study
     asked: Request
     others: Sequence[Measure]
 
     @staticmethod
-    def of(study: Study, asked: Request, also: Collection[Measure] = ()) -> _Figures:
+    def of(study: Study, asked: Request, also: Collection[Measure] = ()) -> _Assessor:
         judges = [CATALOGUE[name] for measure in asked.measures for name in judged_by(measure)]
         allowed = {measure.name: measure for measure in (*also, *judges) if measure.allowed_by(study.roles)}
-        return _Figures(study, asked, [measure for name, measure in allowed.items() if name not in asked.shown])
+        return _Assessor(study, asked, [measure for name, measure in allowed.items() if name not in asked.shown])
 
     @property
     def measures(self) -> list[Measure]:

@@ -20,7 +20,6 @@ from simperf_polars.measures.measure import Measure
 from simperf_polars.measures.stage import as_struct
 from simperf_polars.measures.statistic import check_formula
 from simperf_polars.notes import Note
-from simperf_polars.notes.kinds import uncertain_truth
 from simperf_polars.notes.rows import unpaired_measures, unshared_replications
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.settings import Settings
@@ -34,7 +33,6 @@ _TYPES: dict[str, type[pl.DataType]] = {
 OUTPUTS = tuple(_TYPES)
 GAIN = "gain"  # with a control, how many times the fits would give the same precision; null for a plain figure
 _MOST_UNSHARED = 0.01
-_EXACT_ENOUGH = 0.1  # of the EmpSE, for the MCSE of a simulated truth
 
 
 @dataclass(frozen=True)
@@ -72,8 +70,6 @@ class Request:
             figures["clusters"] = x.main.independent()
         if self.has_control:
             figures[LACKING] = x.without_control()
-        if x.true_mcse is not None and "estimate" in x.columns:
-            figures["uncertain_truth"] = x.true_mcse > _EXACT_ENOUGH * x.error.sd()
         return figures
 
     def _row(self, measure: Measure, x: StudyInputs) -> pl.Expr:
@@ -146,14 +142,13 @@ def _notes(study: Study, asked: Request, groups: pl.DataFrame) -> list[Note]:
         if not study.rep:
             notes.append(unpaired_measures(measures=paired))
     if "unshared" in groups:
-        if study.run_keys and study.run_keys.reps:  # replications that a method was not asked for did not fail
+        # Replications that a method was not asked for did not fail.
+        if asked.has_control or (study.run_keys and study.run_keys.reps):
             groups = groups.with_columns(unshared="unshared_of_fewer")
         # Methods that share no replication at all are independent, which the formula allows for.
         apart = groups.filter(pl.col("unshared").is_between(_MOST_UNSHARED * (1 + 1e-9), 1, "none"))
         if apart.height:
             notes.append(unshared_replications(most=max(apart["unshared"]), groups=study.concerned(apart)))
-    if "uncertain_truth" in groups and (unsure := groups.filter("uncertain_truth")).height:
-        notes.append(uncertain_truth(groups=study.concerned(unsure.select(study.keys or "size").unique())))
     return [*notes, *truth_notes(study, groups)]
 
 

@@ -10,6 +10,7 @@ from simperf_polars.measures.inputs import Inputs, is_near
 from simperf_polars.measures.measure import Facts
 from simperf_polars.measures.sample import Sample
 from simperf_polars.notes import Note
+from simperf_polars.notes.analyses import uncertain_truth
 from simperf_polars.notes.findings import default_null, varying_truth
 from simperf_polars.study.order import as_text
 from simperf_polars.study.settings import Groups
@@ -17,6 +18,7 @@ from simperf_polars.study.spec import Unstated
 from simperf_polars.study.study import Study
 
 _FLAGS = ("null_true", "far_side", "truth_varies")
+_EXACT_ENOUGH = 0.1  # of the EmpSE, for the MCSE of a simulated truth
 _NEARLY_ALWAYS = 0.95  # and not always, since a ratio with no events has a limit of exactly 0
 _FEWEST_ROWS = 20  # from which to judge the shape of a group's intervals
 
@@ -74,6 +76,8 @@ def truth_figures(x: Inputs, measures: Collection[Facts]) -> dict[str, pl.Expr]:
     figures = null_figures(x) if any(measure.is_test for measure in measures) else {}
     if any(measure.needs_fixed_truth for measure in measures) and (varies := truth_varies(x)) is not None:
         figures["truth_varies"] = varies
+    if x.true_mcse is not None and "estimate" in x.columns:
+        figures |= {"true_mcse": x.true_mcse, "uncertain_truth": x.true_mcse > _EXACT_ENOUGH * x.error.sd()}
     return figures
 
 
@@ -83,8 +87,12 @@ def truth_settings(study: Study, groups: pl.DataFrame, names: Mapping[str, str])
 
 
 def truth_notes(study: Study, groups: pl.DataFrame) -> list[Note]:
-    varying = groups.filter("truth_varies") if "truth_varies" in groups else groups.clear()
-    notes = [varying_truth(groups=study.concerned(varying.select(study.keys).unique()))] if varying.height else []
+    """The notes that the `truth_figures` call for."""
+    notes = [
+        kind(groups=study.concerned(groups.filter(flag).select(study.keys).unique()))
+        for flag, kind in (("uncertain_truth", uncertain_truth), ("truth_varies", varying_truth))
+        if flag in groups and groups[flag].any()
+    ]
     return notes + null_notes(study, groups)
 
 

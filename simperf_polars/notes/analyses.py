@@ -1,4 +1,4 @@
-"""Notes on the questions asked of a study: its null, its reference method, its comparisons and its plans."""
+"""Notes on the questions asked of a study: its comparisons, families, curves, truths, plans and diffs."""
 
 from collections.abc import Mapping, Sequence
 
@@ -81,7 +81,7 @@ def incomplete_families(*, groups: Groups) -> str:
 @note
 def key_splits_families(*, key: str) -> str:
     return (
-        f"The levels of {key!r} share no estimand, so each has families of its own. If that column describes the "
+        f"The levels of {key!r} share no estimand, so each level is summarised apart. If that column describes the "
         f"estimands, as their truth does, take it out of {argument('by')}."
     )
 
@@ -89,8 +89,8 @@ def key_splits_families(*, key: str) -> str:
 @note
 def smaller_families(*, groups: Groups) -> str:
     return (
-        f"Where {groups.first}, the method lacks an estimand that another has, so its families are smaller and its "
-        "figures are not comparable."
+        f"Where {groups.first}, the method lacks an estimand that another has, so its figures rest on fewer estimands "
+        "and are not comparable."
     )
 
 
@@ -178,3 +178,25 @@ def unknown_precision(*, figures: int) -> str:
 @note
 def trend_left_out(*, measure: str, curves: Sequence[str]) -> str:
     return f"Too few scenarios have a value of {measure} for a trend where {listing(curves, 3)}, so that is left out."
+
+
+@note
+def incomplete_curves(*, groups: Groups) -> str:
+    return (
+        f"{counted(groups.total, 'replication')} lacked a row or a usable value for some estimand{_first(groups)}. "
+        "Each measure leaves out those in which a point that it needs is missing."
+    )
+
+
+@note
+def uncertain_truth(*, groups: Groups) -> str:
+    where = f" in {counted(len(groups), 'group')}{_first(groups)}" if groups.keys else ""
+    return (
+        f"The truth's own MCSE is over a tenth of the EmpSE{where}. Only the MCSE of bias allows for it, so those of "
+        "coverage, MSE and the others are too small. Compute the truth more precisely."
+    )
+
+
+@note
+def truth_taken_as_exact() -> str:
+    return "These MCSEs leave out the truth's own, since it is not known how its errors go together across estimands."

@@ -7,6 +7,7 @@ import polars as pl
 
 from simperf_polars.analysis.diagnose.evidence import Evidence
 from simperf_polars.analysis.diagnose.extremes import FENCES
+from simperf_polars.analysis.pairing import filter_reads_only
 from simperf_polars.notes import Note
 from simperf_polars.notes import findings as say
 from simperf_polars.notes.runs import NUMBER
@@ -25,7 +26,7 @@ def of_rows(g: Evidence) -> Iterator[Note]:
             failed=failed,
             size=g.size,
             replaced=failed - (g.size - g.fits),
-            may_pair=bool(g.study.method) and not g.study.policy.pairs,
+            may_pair=bool(g.study.method) and not g.study.policy.pairs and g.study.control is None,
             p_values_count=tests is not None and tests.nsim > g.fits,
         )
     if (short := g.fits - g.fewest_usable) > 0:
@@ -47,10 +48,11 @@ def of_rows(g: Evidence) -> Iterator[Note]:
 
 
 def absent_methods(study: Study, groups: pl.DataFrame) -> tuple[pl.DataFrame, list[Note]]:
-    """A finding for each scenario that lacks a method. One that never gives some estimand does not lack it."""
+    """A finding for each scenario that lacks a method. Not if it never gives that estimand, or a filter drops it."""
     present = groups.select(study.keys).unique() if study.keys else pl.DataFrame()
     absent = present.clear()
-    if study.by and study.method:
+    is_whole = filter_reads_only(study, study.by) or filter_reads_only(study, study.method)
+    if study.by and study.method and is_whole:
         estimand = [study.estimand] if study.estimand else []
         scenarios, methods = present.select(study.by).unique(), present.select(*estimand, *study.method).unique()
         if scenarios.height * methods.height <= _MOST_CELLS:
@@ -86,7 +88,7 @@ def _tally(study: Study, column: str) -> pl.DataFrame:
     """Each text, the commonest first, with its number of fits and their methods. Its numbers may vary."""
     if (message := message_in(study, column)) is None:
         return pl.DataFrame()
-    keys = {key: study.selection[key] for key in (*study.keys, *study.rep)}
+    keys = {key: study.selection[key] for key in (*study.keys, *study.rep, *study.cluster)}
     told = study.original.select(**keys, text=message).filter(
         pl.col("text").is_not_null(),
         # A wide table's row has one text, which says nothing of the column that it is about.
