@@ -120,29 +120,36 @@ def null_notes(study: Study, groups: pl.DataFrame) -> list[Note]:
     suspect = power.max() == 0 if below else power.min() >= _NEARLY_ALWAYS
     key = [study.estimand] if study.estimand else []
     estimands = groups.group_by(key or pl.lit(0)).agg(suspect=suspect)
-
-    def is_ratio(estimand: pl.DataFrame) -> bool:
-        rows = in_scenarios(study.rows, estimand.select(key), estimands) if key else study.rows
-        return _looks_like_a_ratio(study, rows.head(PROBE_ROWS))
-
-    ratios = [estimand for estimand in estimands.filter("suspect").iter_slices(1) if is_ratio(estimand)]
+    waiting, ratios = estimands.filter("suspect"), list[pl.DataFrame]()
+    while waiting.height:  # each probe judges all the estimands that it reaches
+        rows = in_scenarios(study.rows, waiting.select(key), estimands) if key else study.rows
+        judged = _look_like_ratios(study, rows.head(PROBE_ROWS), key)
+        if judged.height > 1 and judged["rows"].sum() == PROBE_ROWS:
+            judged = judged.head(-1)  # the probe may have cut the last one short
+        ratios += judged.filter("is_ratio").iter_slices()
+        is_left = key and judged.height
+        waiting = waiting.join(judged, on=key, how="anti", nulls_equal=True) if is_left else waiting.clear()
     return [default_null(power=0 if below else 100, groups=study.concerned(pl.concat(ratios)))] if ratios else []
 
 
-def _looks_like_a_ratio(study: Study, rows: pl.LazyFrame) -> bool:
-    """Such limits are never negative. They reach further up than down, or else grow in step with where they lie."""
+def _look_like_ratios(study: Study, rows: pl.LazyFrame, key: list[str]) -> pl.DataFrame:
+    """For each estimand, its number of `rows` and whether it `is_ratio`.
+
+    A ratio's limits are never negative. They reach further up than down, or else grow in step with where they lie.
+    """
     x = study.inputs()
     interval = x.interval(x.alpha if x.alternative == "two-sided" else 2 * x.alpha)
     estimate = x.estimate if "estimate" in x.columns else (interval.lower + interval.upper) / 2.0
     columns = {"lower": interval.lower.values, "centre": estimate.values, "upper": interval.upper.values}
-    limits = rows.select(*study.keys, **columns).drop_nulls(list(columns)).collect()
-    if (limits["lower"] < 0).any():
-        return False
     lower, centre, upper = map(pl.col, columns)
-    limits = limits.filter(lower > 0, centre > 0, upper > lower)
-    if limits.select((upper - centre > 1.005 * (centre - lower)).mean() > 0.9).item():
-        return True
+    is_positive = (lower > 0) & (centre > 0) & (upper > lower)
     # Within groups, since a larger mean often comes with a larger spread from one scenario to the next.
-    place, width = (v.log() - v.log().mean().over(study.keys or pl.lit(0)) for v in (centre, upper - lower))
+    logs = (pl.when(is_positive, upper.is_finite()).then(size.log()) for size in (centre, upper - lower))
+    places, widths = (log - log.mean().over(study.keys or pl.lit(0)) for log in logs)
+    limits = rows.select(*study.keys, **columns).with_columns(place=places, width=widths).collect()
+    place, width = pl.col("place"), pl.col("width")
+    is_lopsided = (upper - centre > 1.005 * (centre - lower)).filter(is_positive).mean() > 0.9
     in_step = (pl.corr(place, width).fill_nan(0) > 0.85) & (pl.cov(place, width) > 0.75 * place.var())
-    return limits.height >= _FEWEST_ROWS and bool(limits.filter(upper.is_finite()).select(in_step).item())
+    has_shape = is_lopsided | (in_step & (is_positive.sum() >= _FEWEST_ROWS))
+    is_ratio = has_shape & ~(lower < 0).filter(centre.is_not_null()).any()
+    return limits.group_by(key or pl.lit(0), maintain_order=True).agg(rows=pl.len(), is_ratio=is_ratio)

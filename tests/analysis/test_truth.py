@@ -107,3 +107,13 @@ def test_the_default_null_is_still_known_in_another_process():
     study = replace(study, spec=pickle.loads(pickle.dumps(study.spec)))
     _, settings = table(study, Request.of(study, "power", "standard", 0.95))
     assert [note.code for note in settings.notes] == ["default_null"]
+
+
+@pytest.mark.parametrize("probe", [30, 41, 1_000])
+def test_each_estimand_is_looked_at_for_a_ratio_however_many_a_probe_reaches(probe, monkeypatch):
+    monkeypatch.setattr("simperf_polars.analysis.truth.PROBE_ROWS", probe)
+    term, est = np.repeat(range(6), 40), np.random.default_rng(0).lognormal(2, 0.2, 240)
+    rows = pl.DataFrame({"term": term, "est": est, "margin": np.where(term % 2, est / 4, 1.0)})
+    with pytest.warns(sp.SimperfWarning, match="Power is about 100%") as caught:
+        sp.summarize(rows, estimate="est", se=pl.col("margin") / 2, estimand="term", measures="power")
+    assert caught[0].message.note.groups.keys == {"term": ["1", "3", "5"]}
