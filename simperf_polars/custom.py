@@ -208,9 +208,9 @@ def given(name: str, measure: str | Measure, condition: Column, *, label: str | 
     if not isinstance(measure, Measure):
         check_choice("measure", measure, CATALOGUE)
     inner = CATALOGUE[measure] if isinstance(measure, str) else measure
-    role = own_role("event", name)
+    role = own_role("condition", name)
     named = _measure(
-        name, {role: condition}, lambda x: inner.build(replace(x, events=(*x.events, role))), label, None, None
+        name, {role: condition}, lambda x: inner.build(replace(x, conditions=(*x.conditions, role))), label, None, None
     )
     inherited = {each.name: getattr(inner, each.name) for each in fields(Measure)}
     own: dict[str, Any] = {
@@ -218,9 +218,10 @@ def given(name: str, measure: str | Measure, condition: Column, *, label: str | 
         "label": named.label,
         "build": named.build,
         "columns": {**inner.columns, **named.columns},
+        "plotted": True,
     }
     uses_the_fits = not isinstance(inner, Custom) or inner.uses_the_fits
-    return Custom(**inherited | own | {"plotted": True}, uses_the_fits=uses_the_fits)
+    return Custom(**inherited | own, uses_the_fits=uses_the_fits)
 
 
 def _measure(

@@ -25,6 +25,7 @@ from simperf_polars.measures.catalogue import CATALOGUE, SETS, Measures, choose,
 from simperf_polars.measures.critical import critical_value
 from simperf_polars.measures.measure import Measure, check_needs
 from simperf_polars.measures.rejections import size_of
+from simperf_polars.measures.usable import is_condition
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.study import Study
 
@@ -57,13 +58,17 @@ class Difference(NamedTuple):
 
 
 def difference_in(measure: Measure, x: StudyInputs) -> Difference:
-    """On the replications that both methods have; with no pairs, on each one's own."""
+    """On the replications that both methods have; with no pairs, on each one's own.
+
+    A measure among the rows that meet a condition keeps each method's own, or it would become another measure.
+    """
     keep = x.stage.keep
     if x.paired:
-        both = (*measure.build(x).rows.conditions.values(), *measure.build(x.reference).rows.conditions.values())
+        both = (*_usable_for(measure, x), *_usable_for(measure, x.reference))
         own, ref = replace(x, kept=both), replace(x.reference, kept=both)
         a, b = measure.build(own), measure.build(ref)
-        ref_value, mcse, df = b.value(), a.paired_mcse(b), a.rows.independent() - 1
+        ref_value, mcse = b.value(), a.paired_mcse(b)
+        df = pl.min_horizontal(a.rows.independent(), b.rows.independent()) - 1
         threshold = measure.threshold(ref, b)
     else:
         a = measure.build(x)
@@ -76,6 +81,12 @@ def difference_in(measure: Measure, x: StudyInputs) -> Difference:
     enough = df >= (max(moment.order for moment in a.smooth().slopes) if a.smooth else 1)
     mcse = keep(pl.when(enough & keep(mcse).is_finite()).then(keep(mcse)))
     return Difference(keep(a.value()), keep(ref_value), mcse, df, threshold, a.nsim())
+
+
+def _usable_for(measure: Measure, x: StudyInputs) -> list[pl.Expr]:
+    """What makes a row usable for the measure, apart from any condition that the user chose rows by."""
+    chosen = {each.meta for each in replace(x, conditions=tuple(filter(is_condition, measure.columns))).chosen}
+    return [each for key, each in measure.build(x).rows.conditions.items() if key not in chosen]
 
 
 def verdict(

@@ -26,7 +26,6 @@ from simperf_polars.study.settings import Settings
 from simperf_polars.study.spec import as_list
 from simperf_polars.study.study import Study
 
-_ADJUST = "by adjustment"  # our name for the key
 _REQUEST = Request(MEASURES, "standard", 0.95)
 
 
@@ -57,15 +56,15 @@ def familywise(study: Study, adjust: Any) -> tuple[pl.DataFrame, Settings]:
     groups = pl.concat(
         found.select(
             pl.exclude([each.column("figures") for each in rules]),
-            pl.lit(rule.adjust).alias(_ADJUST),
+            adjust=pl.lit(rule.adjust),
             alpha=rule.alpha,
             measures=rule.column("figures"),
         )
         for rule in rules
     )
     if is_list:
-        names = {**pooled.names, **pooled.public([*OUTPUTS, "adjust"]), _ADJUST: "adjust"}
-        pooled = replace(pooled, names=names, order={**pooled.order, _ADJUST: adjustments})
+        pooled = pooled.with_factor("adjust", adjustments, OUTPUTS)
+        groups = groups.rename({"adjust": pooled.by[-1]})
     groups, notes = pooled.sorted(groups), [*by_estimand.notes, *own]
     shown = [measure.name for measure in MEASURES]
     settings = Settings.of(pooled, groups, OUTPUTS, MEASURES, notes=notes, shown=shown, adjust=adjustments)

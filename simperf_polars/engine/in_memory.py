@@ -13,6 +13,7 @@ from simperf_polars.engine.inputs import OF_CONTROL, REF
 from simperf_polars.engine.planner import CLUSTER, DISTINCT_REPS, EXPECTED_REPS, GROUP
 from simperf_polars.engine.slices import each_slice
 from simperf_polars.errors import SimperfError, argument
+from simperf_polars.measures.usable import is_condition
 from simperf_polars.notes.rows import advice_on_repeats
 from simperf_polars.study.study import Study, is_fit_output
 
@@ -153,7 +154,7 @@ class InMemory:
         if policy.pairs:
             rows = self._with_replication(rows)
         if policy.fallback is not None:
-            roles = [role for role in self.study.data if is_fit_output(role) or role == "true"]
+            roles = [role for role in self.study.data if is_fit_output(role) or is_condition(role) or role == "true"]
             rows = self._beside(rows, self._groups_of("fallback", policy.fallback), roles, screening.FALLBACK)
         rows = screening.screen(self.study, rows)
         return rows if policy.streams else rows.collect().lazy()
@@ -216,7 +217,7 @@ def after_policies(study: Study, take: Callable[[pl.LazyFrame], pl.LazyFrame]) -
     """What `take` keeps of the rows, which also have the columns FAILED and REASON."""
     if study.policy.streams:
         return take(screening.screen(study, study.rows))
-    return each_slice(study, lambda piece: take(InMemory(piece).screened()).collect()).lazy()
+    return each_slice(study, lambda piece: take(hold(piece).screened()).collect()).lazy()
 
 
 def screened(study: Study) -> pl.LazyFrame:

@@ -11,7 +11,7 @@ from simperf_polars.engine.planner import GROUP
 from simperf_polars.errors import SimperfError, argument
 from simperf_polars.measures import outliers
 from simperf_polars.measures.inputs import Inputs
-from simperf_polars.measures.usable import expression, impossible, is_own, usable
+from simperf_polars.measures.usable import expression, impossible, is_condition, is_own, usable
 from simperf_polars.notes import Note
 from simperf_polars.notes import rows as notes
 from simperf_polars.study.spec import Policy
@@ -93,9 +93,11 @@ def screen(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
         *(pl.when(~left_out).then(role) for role in study.data if is_fit_output(role)),
     )
     if policy.winsorize is not None:
-        estimate = inputs.estimate.values
-        rows = rows.with_columns(winsorized=outliers.winsorize(estimate, policy.winsorize).over(GROUP))
-        rows = rows.with_columns((pl.col("winsorized") != estimate).alias(_CLIPPED), estimate="winsorized")
+        scattered, clipped = inputs.scattered.values, pl.col("winsorized")
+        rows = rows.with_columns(winsorized=outliers.winsorize(scattered, policy.winsorize).over(GROUP))
+        moved = clipped + inputs.true.raw if inputs.random_truth else clipped
+        estimate = pl.when(clipped != scattered).then(moved).otherwise(inputs.estimate.values)
+        rows = rows.with_columns((clipped != scattered).alias(_CLIPPED), estimate=estimate)
     return rows
 
 
@@ -104,7 +106,8 @@ def _rules(study: Study) -> dict[str, pl.Expr]:
     policy = study.policy
     rules = _extremes(study) if policy.dropbig else {}
     if policy.missing != "measure":
-        judged = {role: column for role, column in study.columns().items() if not (study.has_result and is_own(role))}
+        is_exempt = is_own if study.has_result else is_condition
+        judged = {role: column for role, column in study.columns().items() if not is_exempt(role)}
         rules["unusable input"] = ~pl.all_horizontal(usable(judged).values()).fill_null(False)
     if policy.missing == "rep":
         rules["incomplete replication"] = pl.col(REASON).is_null().sum().over("replication") < _methods_asked(study)
@@ -125,7 +128,7 @@ def _methods_asked(study: Study) -> pl.Expr:
 def _fall_back(study: Study, rows: pl.LazyFrame) -> pl.LazyFrame:
     stand_in = study.inputs(prefix=FALLBACK)
     replaced = pl.col(FAILED) & stand_in.main.usable
-    swaps = {role: replaced for role in study.data if is_fit_output(role)}
+    swaps = {role: replaced for role in study.data if is_fit_output(role) or is_condition(role)}
     if "true" in study.data:  # a row keeps its own truth, unless that was lost with the fit
         swaps["true"] = replaced & ~study.inputs().true.usable
     return rows.with_columns(
@@ -141,11 +144,11 @@ def _extremes(study: Study) -> dict[str, pl.Expr]:
 
 
 def extremes(study: Study, policy: Policy) -> dict[str, pl.Expr]:
-    """Whether each row's estimate, and its SE, is extreme among that column's own usable values."""
+    """Whether each row's estimate, and its SE, is extreme among its usable values, about any random truth."""
     rule, columns = policy.dropbig, study.columns()
     assert rule is not None
     flags = usable(columns)
-    estimate = pl.when(flags["estimate"]).then("estimate")
+    estimate = study.inputs().scattered.values
     found = {"extreme estimate": outliers.is_outlier(estimate, rule.max, "sd" if rule.rule == "ratio" else rule.rule)}
     for role in {"se", "var"} & flags.keys():
         spread = pl.when(flags[role]).then(expression(columns[role]))

@@ -6,10 +6,9 @@ their count. Every figure here is expanded into means and covariances of the row
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import polars as pl
 
@@ -18,6 +17,7 @@ from simperf_polars.measures.critical import critical_value
 from simperf_polars.measures.mc_limits import long_tail_share
 from simperf_polars.measures.moment import Moment
 from simperf_polars.measures.sample import Sample
+from simperf_polars.measures.smooth import sum_of
 from simperf_polars.measures.statistic import Statistic
 
 _NO_SPREAD = 1e-12  # of the control's variance over all its rows
@@ -81,9 +81,12 @@ class Controlled:
         return self._keep(self._whole_error(_UNSEEN_IN_MCSE))
 
     def gain(self) -> pl.Expr:
-        """How many times the costly fits would give this precision without the control."""
-        plain = self._over_n(self._variance(self._own), _UNSEEN_IN_MCSE) + self._outside
-        return pl.when(self.mcse > 0).then(plain / self.mcse**2).otherwise(1.0)
+        """How many times the costly fits would give this MCSE without the control, whatever the truth's own error."""
+        plain, error = (
+            self._over_n(self._variance(self._own), _UNSEEN_IN_MCSE),
+            self._error(self._slopes, _UNSEEN_IN_MCSE),
+        )
+        return pl.when(error > 0).then(plain / error**2).otherwise(1.0)
 
     def correlation(self) -> pl.Expr:
         theirs = {each.control: slope for each, slope in self._slopes.items()}
@@ -154,7 +157,7 @@ class Controlled:
         residual = {term: slope * weight for each, slope in slopes.items() for term, weight in each.own.items()}
         residual |= {each.control: -slope * each.beta for each, slope in slopes.items()}
         in_control, size = self._rows.in_control, self._rows.in_control(self._rows.count)
-        borrowed = _total(
+        borrowed = sum_of(
             slopes[a] * a.beta * slopes[b] * b.beta * in_control(self._between(a.plain, b.plain))
             for a in slopes
             for b in slopes
@@ -169,7 +172,7 @@ class Controlled:
         return self._keep(self._covariance(terms, terms).clip(0))
 
     def _covariance(self, first: Combination, second: Combination) -> pl.Expr:
-        return self._keep(_total(v * w * self._between(a, b) for a, v in first.items() for b, w in second.items()))
+        return self._keep(sum_of(v * w * self._between(a, b) for a, v in first.items() for b, w in second.items()))
 
     def _between(self, a: _Influence, b: _Influence) -> pl.Expr:
         """The covariance over all n rows. The product is 0 outside the rows that are usable in both."""
@@ -188,7 +191,3 @@ class Controlled:
 
 def _with_divisor_k(x: Sample, moment: pl.Expr) -> pl.Expr:
     return pl.when(x.count() > 1).then(moment * (1 - 1 / x.count())).otherwise(0.0)
-
-
-def _total(terms: Iterable[pl.Expr]) -> pl.Expr:
-    return reduce(operator.add, terms)

@@ -31,7 +31,7 @@ def nsim(x: Inputs) -> Statistic:
 
 @measure("Failed fits", set="core", unit="rate", better="lower", borrows=False)
 def missing_rate(x: Inputs) -> Statistic:
-    failed = ~replace(x, kept=(), events=()).main.usable if x.failed is None else x.failed
+    failed = ~replace(x, kept=(), conditions=()).main.usable if x.failed is None else x.failed
     rows = Sample(x.stage, failed, {}).where(failed.is_not_null(), *x.chosen)
     return rate_of(_Failures(x.stage, failed, rows.conditions, x.main) if x.failed is None and not x.chosen else rows)
 
@@ -62,6 +62,7 @@ def variance(x: Inputs) -> Statistic:
     assumes_normal=True,
     compared="always",
     plotted=True,
+    is_root=True,
 )
 def empse(x: Inputs) -> Statistic:
     """The standard MCSE assumes that the estimates are normal."""

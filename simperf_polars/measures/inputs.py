@@ -12,7 +12,7 @@ from simperf_polars.measures.bounds import Interval, Limits, Wald
 from simperf_polars.measures.critical import critical_value
 from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.stage import Stage
-from simperf_polars.measures.usable import Columns, expression, is_own, limits, usable
+from simperf_polars.measures.usable import Columns, expression, is_condition, is_own, limits, usable
 
 Alternative = Literal["two-sided", "less", "greater"]
 
@@ -43,7 +43,7 @@ class Inputs:
     failed: pl.Expr | None = None  # the rows to count as missing, where a policy knows better
     paired: bool = True  # whether `ref` comes from the same replication as the estimate beside it
     random_truth: bool = False
-    events: tuple[str, ...] = ()  # the roles that must be true in a row for it to count
+    conditions: tuple[str, ...] = ()  # the roles that must be true in a row for it to count
 
     def __post_init__(self) -> None:
         check_probability("level", self.level)
@@ -60,7 +60,7 @@ class Inputs:
     @cached_property
     def chosen(self) -> tuple[pl.Expr, ...]:
         """All that a row must meet, beside being usable."""
-        return (*self.kept, *(self.stage.keep(expression(self.columns[role]) == 1) for role in self.events))
+        return (*self.kept, *(self.stage.keep(expression(self.columns[role]) == 1) for role in self.conditions))
 
     def _sample(self, column: pl.Expr | float, *roles: str) -> Sample:
         flags = (self.flags[role] for role in roles if role in self.flags)
@@ -158,7 +158,9 @@ class Inputs:
             return self.p_value
         if self.has_limits:
             return self.interval().lower
-        present = pl.any_horizontal(flag for role, flag in self.flags.items() if is_own(role))
+        present = pl.any_horizontal(
+            flag for role, flag in self.flags.items() if is_own(role) and not is_condition(role)
+        )
         return Sample(self.stage, present, {}).where(self.stage.keep(present), *self.chosen)
 
     @property

@@ -28,6 +28,8 @@ class Facts:
     is_test: bool = False  # a rate of rejection: the type I error where the null is true, and elsewhere the power
     is_location: bool = False  # a mean or a quantile, whose differences are judged beside the SD of its rows
     is_quantile: bool = False  # its MCSE comes from order statistics
+    is_root: bool = False  # the root of a mean of squares, or a ratio of such
+    has_truths_error: bool = False  # its MCSE includes that of a truth that was simulated
     only_spread: bool = False  # blind to where the estimates lie, so alone it cannot rank methods
     needs_coverage: bool = False  # intervals that are too short win it, so a winner must also cover
     needs_fixed_truth: bool = False  # it rests on the estimates' spread, which a truth that varies would widen

@@ -150,22 +150,23 @@ class Smooth:
         slopes = self.slopes
         own = [slope**2 * moment.variance for moment, slope in slopes.items()]
         joint = [2 * slopes[a] * slopes[b] * a.covariance(b) for a, b in combinations(slopes, 2)]
-        return above_rounding(self._stage.keep(_total(own + joint)), _total(own)).sqrt()
+        return above_rounding(self._stage.keep(sum_of(own + joint)), sum_of(own)).sqrt()
 
     def paired_mcse(self) -> pl.Expr:
         """sd(influence values)/√K row by row, which holds its digits when two methods nearly cancel."""
         influence = reduce(operator.add, (moment.influence() * slope for moment, slope in self.slopes.items()))
         return (influence.reduce(VARIANCE) / influence.count()).sqrt()
 
+    def overlapping_mcse(self) -> pl.Expr:
+        """The same, for moments that use different rows."""
+        squares = self._in_any_moment(self._errors()).squared()
+        return (squares.sum() / (1 - 1 / squares.count())).sqrt()
+
     def clustered_mcse(self, clusters: pl.Expr) -> pl.Expr:
         """The sandwich estimate, in which each cluster's influence values are added up before they are squared."""
-        keep = self._stage.keep
-        (first, weight), *others = (
-            (moment, keep(slope / moment.sample.count())) for moment, slope in self.slopes.items()
-        )
+        (first, weight), *others = self._weights().items()
         if others:
-            errors = _total(moment.deviations() * w for moment, w in ((first, weight), *others))
-            squares = Sample(self._stage, keep(errors), {}).reduce(SQUARED_SUMS)
+            squares = Sample(self._stage, self._errors(), {}).reduce(SQUARED_SUMS)
         else:  # with the weight left outside, a moment and its root share their sums
             squares = Sample(self._stage, first.deviations(), {}).reduce(SQUARED_SUMS) * weight**2
         return pl.when(clusters >= FEWEST_CLUSTERS).then(squares * clusters / (clusters - 1)).sqrt()
@@ -176,6 +177,13 @@ class Smooth:
             shift = shift + (self.value - centre)
         squares = self._in_any_moment(shift).squared()
         return pl.when(squares.count() > 1).then(squares.sum() * (1 - 1 / squares.count())).sqrt()
+
+    def _weights(self) -> dict[Moment, pl.Expr]:
+        return {moment: self._stage.keep(slope / moment.sample.count()) for moment, slope in self.slopes.items()}
+
+    def _errors(self) -> pl.Expr:
+        """What each row adds to the Monte Carlo error."""
+        return self._stage.keep(sum_of(moment.deviations() * weight for moment, weight in self._weights().items()))
 
     def _in_any_moment(self, quantity: pl.Expr) -> Sample:
         """The quantity, in the rows that at least one of the moments uses."""
@@ -248,5 +256,5 @@ def _chain(*parts: tuple[Smooth, pl.Expr | float]) -> dict[Moment, pl.Expr]:
     return slopes
 
 
-def _total(terms: Iterable[pl.Expr]) -> pl.Expr:
+def sum_of(terms: Iterable[pl.Expr]) -> pl.Expr:
     return reduce(operator.add, terms)

@@ -66,13 +66,15 @@ class Statistic:
         return self.rows.count().cast(pl.Int64)
 
     def paired_mcse(self, other: "Statistic") -> pl.Expr:
-        """The MCSE of the difference from the same statistic of other values in the same rows."""
+        """The MCSE of the difference from the same statistic of other values in the same replications."""
         if self.rows.stage.has_clusters:
             return self._from_clusters(other)
-        if self.paired is not None:
+        same_rows = self.rows.shares_rows_with(other.rows)
+        if self.paired is not None and same_rows:
             return self.paired(other)
         assert self.smooth is not None and other.smooth is not None
-        mcse = (self.smooth() - other.smooth()).paired_mcse()
+        difference = self.smooth() - other.smooth()
+        mcse = difference.paired_mcse() if same_rows else difference.overlapping_mcse()
         # Two quantiles differ by about a step even when every row falls on the same side of both.
         return (mcse**2 + self.grain() ** 2 + other.grain() ** 2).sqrt() if self.grain and other.grain else mcse
 

@@ -27,6 +27,10 @@ def _is_not_nan(x: pl.Expr) -> pl.Expr:
     return x <= math.inf
 
 
+def _is_flag(x: pl.Expr) -> pl.Expr:
+    return (x == 0) | (x == 1)
+
+
 _RULES: dict[str, tuple[Callable[[pl.Expr], pl.Expr], str]] = {
     "estimate": (_is_finite, "an infinite estimate"),
     "true": (_is_finite, "an infinite truth"),
@@ -37,17 +41,23 @@ _RULES: dict[str, tuple[Callable[[pl.Expr], pl.Expr], str]] = {
     "p_value": (lambda p: p.is_between(0, 1), "a p-value outside [0, 1]"),
     "df": (lambda df: (df > 0).fill_null(True), "a df of 0 or less"),
     "quantity": (_is_finite, "an infinite value for {}"),
-    "event": (lambda event: (event == 0) | (event == 1), "a value other than 0 and 1 for {}"),
+    "event": (_is_flag, "a value other than 0 and 1 for {}"),
+    "condition": (_is_flag, "a value other than 0 and 1 for {}"),
 }
 
 
 def own_role(kind: str, measure: str, number: int = 0) -> str:
-    """The role of a column that one of the user's own measures needs: a "quantity" or an "event"."""
+    """The role of a column that one of the user's own measures needs: a "quantity", an "event" or a "condition"."""
     return f"{kind} {number} of {measure!r}"
 
 
 def is_own(role: str) -> bool:
     return " of " in role
+
+
+def is_condition(role: str) -> bool:
+    """Whether a role chooses a measure's rows. It is no result, so a failed fit keeps it."""
+    return role.partition(" ")[0] == "condition"
 
 
 def _rule(role: str) -> tuple[Callable[[pl.Expr], pl.Expr], str]:

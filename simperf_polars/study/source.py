@@ -19,7 +19,7 @@ from simperf_polars.study.binding import bind
 from simperf_polars.study.columns import as_names, matches
 from simperf_polars.study.expressions import as_condition, columns_in
 from simperf_polars.study.spec import Spec
-from simperf_polars.study.study import Study
+from simperf_polars.study.study import Study, is_fit_output
 
 T = TypeVar("T")
 
@@ -55,7 +55,7 @@ class Source:
     def study_for(self, measures: Sequence[str | Measure] = ()) -> Study:
         """The study, with the columns that any of these measures needs of its own."""
         own = {role: c for measure in measures if isinstance(measure, Measure) for role, c in measure.columns.items()}
-        if not (own or self.study.has_result):
+        if not (any(map(is_fit_output, own)) or self.study.has_result):
             if any(measure != "missing_rate" for measure in measures):
                 cure = either(
                     "name an estimate, a p_value or limits (lower and upper), or ask for a measure of your own",

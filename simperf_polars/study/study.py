@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any
 
 import polars as pl
@@ -12,7 +13,7 @@ from simperf_polars.errors import SimperfError, argument, listing
 from simperf_polars.io.table import StudyKeys
 from simperf_polars.measures.inputs import Inputs
 from simperf_polars.measures.stage import Stage
-from simperf_polars.measures.usable import is_own
+from simperf_polars.measures.usable import is_condition, is_own
 from simperf_polars.notes import Groups, Note
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.files import Files
@@ -22,7 +23,8 @@ from simperf_polars.study.spec import FIRST_LEVEL, Missing, Policy, Spec, as_lis
 
 def is_fit_output(role: str) -> bool:
     """Whether a failed fit loses this role's value."""
-    return role in ("estimate", "se", "var", "lower", "upper", "df", "p_value") or is_own(role)
+    is_built_in = role in ("estimate", "se", "var", "lower", "upper", "df", "p_value")
+    return is_built_in or (is_own(role) and not is_condition(role))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -132,6 +134,12 @@ class Study:
         """The study under one of its ways of counting rows."""
         spec = replace(self.spec, missing=missing)
         return replace(self, spec=spec, policy=spec.policy)
+
+    def with_factor(self, name: str, levels: Sequence[Any], outputs: Collection[str]) -> Study:
+        """For a table with these other columns, the study with one more key, the last of `by`. Its rows lack it."""
+        key = next(f"by{i}" for i in count(len(self.by)) if f"by{i}" not in self.names)
+        names = {**self.names, **self.public([*outputs, name]), key: name}
+        return replace(self, names=names, order={**self.order, key: levels})
 
     def check_one_policy(self, what: str) -> None:
         if "missing" in self.setting_keys:
