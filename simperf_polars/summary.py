@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from simperf_polars.analysis import sample_size
-from simperf_polars.analysis.diff import Diff, Run, diff
+from simperf_polars.analysis.diff import Diff, Summarised, diff
 from simperf_polars.analysis.explain import explain
 from simperf_polars.analysis.from_frame import GIVEN, from_bare_table, from_frame
 from simperf_polars.analysis.summarize import OUTPUTS, wide_table
@@ -280,7 +280,11 @@ class Summary:
                 f"diff takes a Summary, not {type(old).__name__}: see Summary.read and Summary.from_frame."
             )
         found = diff(
-            Run(self._frame, self._settings), Run(old._frame, old._settings), measures, thresholds or {}, alpha
+            Summarised(self._frame, self._settings),
+            Summarised(old._frame, old._settings),
+            measures,
+            thresholds or {},
+            alpha,
         )
         warn(*found.settings.notes)
         return found

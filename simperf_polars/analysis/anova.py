@@ -45,7 +45,7 @@ class Anova:
         self._scenario = scenario = self._levels(key for key in keys.columns if key not in within)
 
         def noise(shared_by: Levels) -> Floats:
-            return mcse * _probes(shared_by.max() + 1)[shared_by]
+            return np.asarray(mcse * _probes(shared_by.max() + 1)[shared_by])
 
         of_settings = noise(_crossed([scenario, self._levels(method)])) if settings else 0 * mcse
         parts = [values.to_numpy()[:, None], noise(np.arange(len(keys))), noise(scenario), of_settings]
@@ -69,7 +69,8 @@ class Anova:
         """The shares of the total, net of noise: of each term or set of terms that go together, and of the rest."""
         singles = [at for at, term in enumerate(self._terms) if len(term) == 1]
         everything = range(len(self._terms))
-        sums, rest = {}, self._total - self._parts(self._regression.explained(everything))
+        sums: dict[tuple[int, ...], Floats] = {}
+        rest = self._total - self._parts(self._regression.explained(everything))
         for terms, earlier in ((singles, []), (everything[len(singles) :], singles)):
             own, unplaced = self._divide(terms, earlier)
             sums |= own

@@ -15,12 +15,12 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.analysis.compare import NUDGE, is_clearly_short
-from simperf_polars.analysis.keys import group_ids, strata, without_settings
+from simperf_polars.analysis.keys import beside, group_ids, strata, without_settings
 from simperf_polars.analysis.summarize import GAIN
 from simperf_polars.measures.inputs import is_near
+from simperf_polars.measures.mc_limits import effective_count
 from simperf_polars.measures.measure import Facts
 from simperf_polars.measures.statistic import NEGLIGIBLE_RATE, NEGLIGIBLE_SHARE
-from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.labels import own_name
 from simperf_polars.study.order import as_text
 from simperf_polars.study.settings import Settings
@@ -103,10 +103,10 @@ class Assessment:
         return replace(self, summary=self.summary.filter(kept), rows=rows)
 
     def frame(self) -> pl.DataFrame:
-        keys = self.settings.keys
-        columns = {name: self.summary[key] for name, key in zip(without_clashes(OUTPUTS, keys), keys, strict=True)}
         judged = self.rows.with_columns(target=self.settings.targets(self.summary)).select(OUTPUTS)
-        return pl.DataFrame([*pl.DataFrame(columns), *judged]).filter(pl.col("measure").is_in(self.measures))
+        return beside([self.summary[key] for key in self.settings.keys], judged).filter(
+            pl.col("measure").is_in(self.measures)
+        )
 
     @property
     def is_small(self) -> bool:
@@ -193,9 +193,7 @@ def _with_evidence(rows: pl.DataFrame, summary: pl.DataFrame, settings: Settings
     """
     value, mcse, distinct = pl.col("value"), pl.col("mcse"), pl.lit(distinct_shares(summary, settings))
     adjusted = pl.lit(summary[GAIN].is_not_null()) if settings.control else pl.lit(False)
-    worth = (
-        pl.when(mcse > 0, value.is_between(0, 1, "none")).then(value * (1 - value) / mcse**2).fill_null(pl.col("units"))
-    )
+    worth = effective_count(value, mcse, pl.col("units"))
     trials = pl.when(adjusted).then(worth).otherwise("nsim")
     if settings.clusters:  # as Korn and Graubard do, allowing for an MCSE that rests on few clusters
         trials = pl.min_horizontal("nsim", worth) * (BOUND / pl.lit(t_bounds(rows["units"], BOUND))) ** 2

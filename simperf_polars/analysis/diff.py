@@ -11,26 +11,24 @@ import polars as pl
 from simperf_polars.analysis.assess import distances
 from simperf_polars.analysis.compare import check_thresholds, is_clearly_short, verdict
 from simperf_polars.analysis.from_frame import GIVEN
-from simperf_polars.analysis.keys import group_ids, nameless
+from simperf_polars.analysis.keys import beside, group_ids, nameless
 from simperf_polars.analysis.summarize import GAIN
 from simperf_polars.errors import SimperfError, argument, check_choice, check_probability, listing
 from simperf_polars.measures.catalogue import CATALOGUE, SETS, Measures, listed
 from simperf_polars.measures.inputs import is_near
+from simperf_polars.measures.mc_limits import effective_count, long_tail_share
 from simperf_polars.measures.measure import Facts
 from simperf_polars.measures.statistic import NEGLIGIBLE_RATE, NEGLIGIBLE_SHARE
 from simperf_polars.notes import Note
 from simperf_polars.notes import analyses as say
-from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.order import as_text
 from simperf_polars.study.settings import Settings
 
 OUTPUTS = ("measure", "value", "ref_value", "difference", "mcse", "p_adjusted", "verdict")
 VERDICTS = ("worse", "not comparable", "differs", "removed", "added", "better", "practically equivalent")
-_ROOTS = ("empse", "rmse", "rel_rmse", "modse", "rel_error", "var_rel_rmse", "rmse_ratio")  # of a mean of squares
-_FEWEST_DF = 6  # that a long tail alone can leave
 
 
-class Run(NamedTuple):
+class Summarised(NamedTuple):
     frame: pl.DataFrame
     settings: Settings
 
@@ -43,11 +41,12 @@ class Diff:
     alpha: float
 
     def frame(self) -> pl.DataFrame:
-        keys = zip(without_clashes(OUTPUTS, self.keys.columns), self.keys, strict=True)
-        return pl.DataFrame(dict(keys) | self.rows.to_dict())
+        return beside(self.keys, self.rows)
 
 
-def diff(new: Run, old: Run, measures: Measures | None, thresholds: Mapping[str, float], alpha: float) -> Diff:
+def diff(
+    new: Summarised, old: Summarised, measures: Measures | None, thresholds: Mapping[str, float], alpha: float
+) -> Diff:
     check_probability(argument("alpha"), alpha)
     _check_alike(new.settings, old.settings)
     # Figures that were computed elsewhere know nothing of the truth, nor of what a custom measure aims at.
@@ -66,11 +65,9 @@ def diff(new: Run, old: Run, measures: Measures | None, thresholds: Mapping[str,
     own = pl.col("measure").replace_strict(dict(thresholds), default=None, return_dtype=pl.Float64)
     threshold = own.fill_null(_threshold()) if thresholds else _threshold()
     shortfall = thresholds.get("coverage", NEGLIGIBLE_RATE)
+    must_cover = pl.col("needs_coverage") & ~(pl.col("is_test") & pl.col("at_null"))
     short = [
-        (
-            pl.col("needs_coverage")
-            & is_clearly_short(pl.col(f"{run}shortfall"), shortfall, pl.col(f"{run}coverage_mcse"))
-        )
+        must_cover & is_clearly_short(pl.col(f"{run}shortfall"), shortfall, pl.col(f"{run}coverage_mcse"))
         for run in ("", "ref_")
     ]
     value, ref_value = pl.col("value"), pl.col("ref_value")
@@ -109,10 +106,13 @@ def _meaning(settings: Settings) -> dict[str, Any]:
         }
         known |= {**settings.policy, "alternative": settings.alternative, "adjust": settings.adjust}
         known["random_truth"] = bool(settings.arguments.get("random_truth"))
+        known["weights"] = settings.arguments.get("weights")
     return known
 
 
-def _chosen(new: Run, old: Run, known: Settings, measures: Measures | None) -> tuple[list[str], list[Note]]:
+def _chosen(
+    new: Summarised, old: Summarised, known: Settings, measures: Measures | None
+) -> tuple[list[str], list[Note]]:
     """By default those that both have, unless an MCSE that was stored for one assumes normal estimates."""
     ours, theirs = (run.frame["measure"].unique(maintain_order=True).to_list() for run in (new, old))
     shared = [name for name in ours if name in theirs and name != "nsim"]
@@ -168,7 +168,7 @@ def _levels(new: pl.Series, old: pl.Series, rows: pl.DataFrame) -> pl.Series:
     return levels.gather(rows["row"].fill_null(rows["ref_row"] + len(new)))
 
 
-def _figures(run: Run, settings: Settings, keys: Sequence[str], ranks_spread: bool) -> pl.DataFrame:
+def _figures(run: Summarised, settings: Settings, keys: Sequence[str], ranks_spread: bool) -> pl.DataFrame:
     """Keys are matched as text, since a published table may hold 10.0 for 10, or text for an Enum."""
     frame, gain = run.frame, pl.lit(run.frame[GAIN]).fill_null(1) if run.settings.control else 1
     is_coverage = pl.col("measure") == "coverage"
@@ -181,6 +181,7 @@ def _figures(run: Run, settings: Settings, keys: Sequence[str], ranks_spread: bo
         group=group_ids(frame, keys),
         units=pl.min_horizontal(pl.col("nsim").cast(pl.Float64), run.settings.clusters),
         gain=gain,
+        truths_error=run.settings.truths_errors(frame),
     )
     of_coverage = {"shortfall": pl.col("target") - pl.col("value"), "coverage_mcse": pl.col("mcse")}
     rows = rows.with_columns(pl.when(is_coverage).then(x).max().over("group").alias(n) for n, x in of_coverage.items())
@@ -192,21 +193,16 @@ def _shapes(facts: Sequence[Facts]) -> list[pl.Expr]:
 
     def is_magnitude(measure: Facts) -> bool:
         is_size = measure.better == "lower" or "se" in measure.needs or measure.unit == "percent"
-        return measure.name in CATALOGUE and is_size and not measure.is_quantile
+        return bool(measure.needs) and is_size and not measure.is_quantile
 
     kinds = {
         "is_rate": [m.name for m in facts if m.unit == "rate"],
         "is_percent": [m.name for m in facts if m.unit == "percent"],
         "is_magnitude": [m.name for m in facts if is_magnitude(m)],
-        "is_quantile": [m.name for m in facts if m.is_quantile],
-        "has_variance": [m.name for m in facts if m.needs_fixed_truth],
-        "is_location": [m.name for m in facts if m.is_location],
     }
-    is_test = pl.col("measure").is_in([m.name for m in facts if m.is_test])
-    needs_coverage = pl.col("measure").is_in([m.name for m in facts if m.needs_coverage]) & ~(
-        is_test & pl.col("at_null")
-    )
-    return [needs_coverage.alias("needs_coverage"), *(pl.col("measure").is_in(v).alias(k) for k, v in kinds.items())]
+    for fact in ("is_quantile", "is_location", "is_root", "is_test", "needs_fixed_truth", "needs_coverage"):
+        kinds[fact] = [m.name for m in facts if getattr(m, fact)]
+    return [pl.col("measure").is_in(names).alias(kind) for kind, names in kinds.items()]
 
 
 def _borrowing(rows: pl.DataFrame) -> list[Note]:
@@ -270,15 +266,14 @@ def _with_p_values(rows: pl.DataFrame) -> pl.DataFrame:
 def _on_its_scale(run: str, base: pl.Expr, on_logs: pl.Expr) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
     """A run's figure, its MCSE, and that MCSE's degrees of freedom.
 
-    A sample that missed a long tail has too small a magnitude and too small an MCSE. Were its rows gamma variates, an
-    MCSE that is r times the mean would have 1/(1/K + 3r²) degrees of freedom. A quantile's rests on about √K rows.
+    A magnitude whose MCSE is r times its value has fewer, as in its Monte Carlo limits. A quantile's has about √K.
     """
     value, mcse, count = (pl.col(run + name) for name in ("value", "mcse", "units"))
     relative, count = mcse / (value + base), count.fill_null(float("inf"))
-    of_squares = relative * (1 + pl.col("measure").is_in(_ROOTS))
+    of_squares = relative * (1 + pl.col("is_root"))
     # In a ratio of variances the tails partly cancel, so r says too little. Normal estimates' variance has r² = 2/K.
-    r_squared = pl.max_horizontal(of_squares**2, 2 * pl.col("has_variance") / count)
-    tail = pl.when(on_logs).then((3 * r_squared).clip(0, 1 / _FEWEST_DF)).otherwise(0.0)
+    r = pl.max_horizontal(of_squares.abs(), (2 * pl.col("needs_fixed_truth") / count).sqrt())
+    tail = pl.when(on_logs).then(long_tail_share(r)).otherwise(0.0)
     df = pl.when("is_quantile").then(count.sqrt()).otherwise(1 / (1 / (count - 1).clip(1) + tail))
     return (
         pl.when(on_logs).then((value + base).log()).otherwise(value),
@@ -290,12 +285,11 @@ def _on_its_scale(run: str, base: pl.Expr, on_logs: pl.Expr) -> tuple[pl.Expr, p
 def _trials(run: str) -> pl.Expr:
     """How many independent trials a rate is worth: fewer than its replications in clusters, and more with a control."""
     value, mcse, count = (pl.col(run + name) for name in ("value", "mcse", "nsim"))
-    worth = pl.when(mcse > 0, value.is_between(0, 1, "none")).then(value * (1 - value) / mcse**2)
-    return pl.min_horizontal(count * pl.col(f"{run}gain"), worth.fill_null(pl.col(f"{run}units")))
+    return pl.min_horizontal(count * pl.col(f"{run}gain"), effective_count(value, mcse, pl.col(f"{run}units")))
 
 
 def _threshold() -> pl.Expr:
     """That of `compare`, with the old run as the reference. The SD of its rows, or clusters, follows from its MCSE."""
-    sd = pl.col("ref_mcse") * (pl.col("ref_units") * pl.col("ref_gain")).sqrt()
+    sd = ((pl.col("ref_mcse") ** 2 - pl.col("ref_truths_error") ** 2) * pl.col("ref_units") * pl.col("ref_gain")).sqrt()
     size = pl.coalesce(pl.when("is_location").then(sd), pl.col("ref_value").abs())
     return pl.when("is_rate").then(NEGLIGIBLE_RATE).otherwise(NEGLIGIBLE_SHARE * size)

@@ -2,8 +2,9 @@
 
 import polars as pl
 
+from simperf_polars.analysis.keys import check_measure
 from simperf_polars.analysis.trend import is_continuous, keys_of_settings
-from simperf_polars.errors import SimperfError, check_choice
+from simperf_polars.errors import SimperfError
 from simperf_polars.study.settings import Settings
 
 NOISE, REST = "Monte Carlo noise", "rest"
@@ -11,7 +12,7 @@ NOISE, REST = "Monte Carlo noise", "rest"
 
 def explain(summary: pl.DataFrame, settings: Settings, measure: str) -> pl.DataFrame:
     """The columns term and share. Raises SimperfError if the measure has no variation to explain."""
-    check_choice("measure in this summary", measure, summary["measure"].unique(maintain_order=True).to_list())
+    check_measure(summary, measure)
     names = {f"key{i}": key for i, key in enumerate(settings.keys)}  # since a user's name may read as a pattern
     ours = {key: own for own, key in names.items()}
     rows = pl.DataFrame({own: summary[key] for own, key in names.items()} | {n: summary[n] for n in ("value", "mcse")})

@@ -1,9 +1,11 @@
-"""The keys of a summary, by the part that they play in a scoreboard."""
+"""A summary's keys: the part that each plays, and how to number, match and show its groups."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import polars as pl
 
+from simperf_polars.errors import check_choice
+from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.settings import Settings
 
 
@@ -25,6 +27,17 @@ def without_settings(keys: Sequence[str], settings: Settings) -> list[str]:
 def nameless(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """These columns as key0, key1 and so on, since Polars would take a name such as `*` for a pattern."""
     return pl.DataFrame({f"key{i}": frame[key] for i, key in enumerate(keys)})
+
+
+def beside(keys: Iterable[pl.Series], figures: pl.DataFrame) -> pl.DataFrame:
+    """The keys and then the figures. A key with a figure's name gets another."""
+    keys = list(keys)
+    names = without_clashes(figures.columns, [key.name for key in keys])
+    return pl.DataFrame(dict(zip(names, keys, strict=True)) | figures.to_dict())
+
+
+def check_measure(summary: pl.DataFrame, name: str) -> None:
+    check_choice("measure in this summary", name, summary["measure"].unique(maintain_order=True).to_list())
 
 
 def group_ids(frame: pl.DataFrame, keys: Sequence[str]) -> pl.Series:

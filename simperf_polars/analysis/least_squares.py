@@ -60,7 +60,7 @@ class _DenseRegression(Regression):
         self._positions = np.split(np.arange(design.shape[1]), np.cumsum([block.shape[1] for block in blocks]))
 
     def _of(self, terms: Terms) -> Floats:
-        return self._columns[:, [at for term in terms for at in self._positions[term]]]
+        return np.asarray(self._columns[:, [at for term in terms for at in self._positions[term]]])
 
     def _along(self, directions: Floats) -> Floats:
         return np.asarray(((directions.T @ self._outcomes) ** 2).sum(axis=0))

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import polars as pl
 
-from simperf_polars.analysis.keys import group_ids
+from simperf_polars.analysis.keys import check_measure, group_ids
 from simperf_polars.errors import (
     SimperfError,
     argument,
@@ -20,7 +20,13 @@ from simperf_polars.measures.catalogue import CATALOGUE
 from simperf_polars.measures.critical import normal_critical
 from simperf_polars.measures.inputs import is_near
 from simperf_polars.notes import warn
-from simperf_polars.notes.analyses import pilot_without_events, pilot_without_failures
+from simperf_polars.notes.analyses import (
+    pilot_without_events,
+    pilot_without_failures,
+    plan_in_clusters,
+    plan_with_control,
+    target_below_truths_error,
+)
 from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.settings import Settings
 
@@ -95,8 +101,12 @@ def nsim_needed(summary: pl.DataFrame, settings: Settings, targets: Mapping[str,
     if not targets:
         raise SimperfError(f"Give a target MCSE for at least one measure, such as {either('', '--target ')}bias=0.002.")
     for name, target in targets.items():
-        check_choice("measure in this summary", name, summary["measure"].unique(maintain_order=True).to_list())
+        check_measure(summary, name)
         _check_size(f"The target MCSE for {name}", target)
+    if settings.clusters:
+        warn(plan_in_clusters())
+    if settings.control:
+        warn(plan_with_control(control=settings.control))
     keys, rates = settings.keys, [name for name in targets if settings.facts(name).unit == "rate"]
     outputs = ("measure", "nsim", "mcse", "target", "nsim_needed")
     wanted = summary["measure"].is_in(list(targets))
@@ -106,12 +116,14 @@ def nsim_needed(summary: pl.DataFrame, settings: Settings, targets: Mapping[str,
     blind = pl.col("measure").is_in(rates) & (pl.col("mcse") == 0)
     if count := rows.filter(blind, pl.col("value").is_in([0.0, 1.0])).height:
         warn(pilot_without_events(rates=count))
-    needed = (run * (pl.col("mcse") / pl.col("target")) ** 2 * _SHAVE).ceil().cast(pl.Int64)
-    return (
-        rows.with_columns(target=pl.col("measure").replace_strict({k: float(v) for k, v in targets.items()}))
-        .with_columns(nsim_needed=pl.when(~blind).then(needed))
-        .select(pl.nth(range(len(keys))), *outputs)
-    )
+    rows = rows.with_columns(target=pl.col("measure").replace_strict({k: float(v) for k, v in targets.items()}))
+    floor = pl.lit(settings.truths_errors(summary).filter(wanted))
+    is_in_reach = pl.col("target") > floor
+    if count := rows.filter(~is_in_reach).height:
+        warn(target_below_truths_error(figures=count))
+    needed = (run * (pl.col("mcse") ** 2 - floor**2) / (pl.col("target") ** 2 - floor**2) * _SHAVE).ceil()
+    rows = rows.with_columns(nsim_needed=pl.when(~blind & is_in_reach).then(needed).cast(pl.Int64))
+    return rows.select(pl.nth(range(len(keys))), *outputs)
 
 
 def _replications_run(summary: pl.DataFrame, settings: Settings) -> pl.Series:

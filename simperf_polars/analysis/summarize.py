@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from simperf_polars.analysis.control import LACKING, check_control, controlled, plan_figures
+from simperf_polars.analysis.keys import beside
 from simperf_polars.analysis.pairing import reference_notes
 from simperf_polars.analysis.truth import truth_figures, truth_notes, truth_settings
 from simperf_polars.engine.inputs import StudyInputs
@@ -21,7 +22,6 @@ from simperf_polars.measures.stage import as_struct
 from simperf_polars.measures.statistic import check_formula
 from simperf_polars.notes import Note
 from simperf_polars.notes.rows import unpaired_measures, unshared_replications
-from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.settings import Settings
 from simperf_polars.study.study import Study
 
@@ -95,7 +95,8 @@ def table(study: Study, asked: Request, executor: Any = None) -> tuple[pl.DataFr
 
 def lazy_table(study: Study, asked: Request, warn: Callable[[Sequence[Note]], None]) -> pl.LazyFrame:
     """The long table, with nothing collected yet. Errors and warnings about the rows come when it is."""
-    types, names = pl.Schema({**study.rows.collect_schema(), "missing": pl.String}), study.public(asked.types)
+    types, names = study.rows.collect_schema(), study.public(asked.types)
+    types = pl.Schema([*types.items(), ("missing", pl.String())])
     schema = pl.Schema(
         [*((names.get(key, key), types.get(key, pl.Float64)) for key in study.table_keys), *asked.types.items()]
     )
@@ -176,6 +177,4 @@ def wide_table(long: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
         rows = long.gather_every(len(names), i)
         figures |= {name: rows["nsim"]} if name == "nsim" else {name: rows["value"], f"{name}_mcse": rows["mcse"]}
     groups = long.gather_every(len(names))
-    return pl.DataFrame(
-        {name: groups[key] for name, key in zip(without_clashes(figures, keys), keys, strict=True)} | figures
-    )
+    return beside((groups[key] for key in keys), pl.DataFrame(figures))

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from simperf_polars.analysis.keys import check_measure
 from simperf_polars.errors import SimperfError, argument, check_choice, counted
 from simperf_polars.notes import analyses, warn
 from simperf_polars.study.settings import Settings
@@ -34,7 +35,7 @@ def trend(summary: pl.DataFrame, settings: Settings, measure: str, x: str) -> pl
     """The `curve_keys`, x, value, mcse, mc_lower and mc_upper, at 50 points of each curve."""
     from simperf_polars.analysis.spline import smooth  # loads NumPy and SciPy
 
-    check_choice("measure in this summary", measure, summary["measure"].unique(maintain_order=True).to_list())
+    check_measure(summary, measure)
     keys = curve_keys(settings)
     _check_factor(summary, settings, x)
     rows = summary.filter(pl.col("measure") == measure)

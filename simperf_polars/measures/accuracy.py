@@ -11,7 +11,17 @@ from simperf_polars.measures.sample import Sample
 from simperf_polars.measures.statistic import Statistic, function_of_moments, magnitude_of, mean_of, median_of
 
 
-@measure("Bias", "estimate", "true", set="core", target=0, compared="always", plotted=True, is_location=True)
+@measure(
+    "Bias",
+    "estimate",
+    "true",
+    set="core",
+    target=0,
+    compared="always",
+    plotted=True,
+    is_location=True,
+    has_truths_error=True,
+)
 def bias(x: Inputs) -> Statistic:
     return replace(mean_of(x.error), outside_error=x.true_mcse)
 
@@ -39,7 +49,16 @@ def mse(x: Inputs) -> Statistic:
     return _mean_square(x.error)
 
 
-@measure("Root mean squared error", "estimate", "true", set="core", better="lower", compared="always", plotted=True)
+@measure(
+    "Root mean squared error",
+    "estimate",
+    "true",
+    set="core",
+    better="lower",
+    compared="always",
+    plotted=True,
+    is_root=True,
+)
 def rmse(x: Inputs) -> Statistic:
     return _root_mean_square(x.error)
 
@@ -64,7 +83,7 @@ def rel_mse(x: Inputs) -> Statistic:
     return _mean_square(x.error / x.scale)
 
 
-@measure("Relative RMSE", "estimate", "true", better="lower", unitless=True)
+@measure("Relative RMSE", "estimate", "true", better="lower", unitless=True, is_root=True)
 def rel_rmse(x: Inputs) -> Statistic:
     return _root_mean_square(x.error / x.scale)
 

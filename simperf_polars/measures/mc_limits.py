@@ -23,8 +23,8 @@ def mc_limits(facts: Facts, statistic: Statistic, mcse: pl.Expr, formula: str, m
     rows = statistic.rows
     if rows.stage.has_clusters:
         t = critical_value(rows.stage, alpha, (rows.independent() - 1).clip(1))
-        if facts.unit == "rate":  # Korn and Graubard's effective count: that of independent rows with this MCSE
-            effective = pl.when(mcse > 0).then(value * (1 - value) / mcse**2).when(mcse == 0).then(rows.independent())
+        if facts.unit == "rate":
+            effective = pl.when(mcse.is_not_null()).then(effective_count(value, mcse, rows.independent()))
             return _wilson(value, effective.clip(upper_bound=rows.count()), t)
         if formula == "standard" or statistic.smooth is None or statistic.quantile is not None:
             return value - t * mcse, value + t * mcse
@@ -45,6 +45,11 @@ def mc_limits(facts: Facts, statistic: Statistic, mcse: pl.Expr, formula: str, m
         return value + below, value + above
     margin = critical_value(rows.stage, alpha, (rows.independent() - 1).clip(1)) * mcse
     return value - margin, value + margin
+
+
+def effective_count(rate: pl.Expr, mcse: pl.Expr, units: pl.Expr) -> pl.Expr:
+    """How many independent rows would give a rate this MCSE (Korn and Graubard); `units` if it cannot tell."""
+    return pl.when(mcse > 0, rate.is_between(0, 1, "none")).then(rate * (1 - rate) / mcse**2).otherwise(units)
 
 
 def _wilson(rate: pl.Expr, count: pl.Expr, critical: pl.Expr | float) -> Pair:

@@ -39,7 +39,7 @@ def rel_precision(x: Inputs) -> Statistic:
     return _against_reference(x, function_of_moments(t, 100 * (ratio - 1), standard))
 
 
-@measure("RMSE ÷ reference's RMSE", "estimate", "true", "ref", better="lower", unitless=True)
+@measure("RMSE ÷ reference's RMSE", "estimate", "true", "ref", better="lower", unitless=True, is_root=True)
 def rmse_ratio(x: Inputs) -> Statistic:
     e, ref_e = x.error, x.ref - x.true
     if x.paired:

@@ -21,7 +21,7 @@ def median_var(x: Inputs) -> Statistic:
     return median_of(x.variance)
 
 
-@measure("Model SE", "se", set="core")
+@measure("Model SE", "se", set="core", is_root=True)
 def modse(x: Inputs) -> Statistic:
     return function_of_moments(x.variance, smooth.mean(x.variance).sqrt())
 
@@ -36,6 +36,7 @@ def modse(x: Inputs) -> Statistic:
     needs_fixed_truth=True,
     assumes_normal=True,
     plotted=True,
+    is_root=True,
 )
 def rel_error(x: Inputs) -> Statistic:
     """The standard MCSE assumes normal estimates that are independent of their SEs."""
@@ -58,7 +59,15 @@ def var_rel_mse(x: Inputs) -> Statistic:
     return replace(_jackknifed_by_simhelpers(x, _relative_mse(x)), log_limits=True)
 
 
-@measure("Relative RMSE of the variance", "estimate", "se", better="lower", unitless=True, needs_fixed_truth=True)
+@measure(
+    "Relative RMSE of the variance",
+    "estimate",
+    "se",
+    better="lower",
+    unitless=True,
+    needs_fixed_truth=True,
+    is_root=True,
+)
 def var_rel_rmse(x: Inputs) -> Statistic:
     return replace(_jackknifed_by_simhelpers(x, _relative_mse(x).sqrt()), log_limits=True)
 

@@ -137,6 +137,27 @@ def pilot_without_failures() -> str:
     )
 
 
+@note
+def plan_in_clusters() -> str:
+    return "The plan holds only if you add clusters of the pilot's size. More rows in the same clusters gain far less."
+
+
+@note
+def plan_with_control(*, control: str) -> str:
+    return (
+        f"The plan holds only if the control, {control}, grows by the same factor as the method that borrows from it. "
+        f"{either('plan_control', 'simperf plan-control')} gives the best ratio."
+    )
+
+
+@note
+def target_below_truths_error(*, figures: int) -> str:
+    return (
+        f"For {counted(figures, 'figure')} the truth's own MCSE is at least the target, so no number of replications "
+        "will reach it. Compute the truth more precisely."
+    )
+
+
 def _robust() -> str:
     return f"summarise both runs with {argument('mcse', 'robust')}"
 

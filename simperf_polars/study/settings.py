@@ -20,6 +20,7 @@ from simperf_polars.study.spec import ARGUMENTS, Policy, Spec
 from simperf_polars.study.study import Study
 
 Groups = bool | dict[str, list[str | None]]  # all, none, or those whose keys read thus
+Numbers = float | dict[str, Any] | None  # one for every group, or the groups' `keys` and `values`
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class Settings:
     null_true: Groups = False
     far_side: Groups = False  # where a one-sided test's null is true, but not at the null value
     truth_varies: Groups = False  # where it does so within the group, though it was taken as fixed
-    sizes: int | dict[str, Any] | None = None  # every group's rows, failed fits too; or the groups' keys and counts
+    sizes: Numbers = None  # a group's rows, failed fits too
+    true_mcse: Numbers = None  # of a truth that was simulated
     clusters: int | None = None  # the fewest in any group that has some
     order: dict[str, list[str]] = field(default_factory=dict)  # for a key, the levels that tables and plots put first
     labels: dict[str, str | dict[str, str]] = field(default_factory=dict)
@@ -88,7 +90,8 @@ class Settings:
             order={public[key]: order for key in study.keys if (order := study.shown_first(key, groups[key]))},
             labels=dict(spec.labels),
             measures={measure.name: measure.facts() for measure in measures if measure.name not in CATALOGUE},
-            sizes=_sizes(study, groups, public) if "size" in groups else None,
+            sizes=_as_numbers(study, groups, "size", public),
+            true_mcse=_as_numbers(study, groups, "true_mcse", public),
             control=None
             if study.control is None
             else study.method_name(study.find_method("control", study.control, groups)),
@@ -148,11 +151,12 @@ class Settings:
 
     def replications(self, frame: pl.DataFrame) -> pl.Series:
         """For each row, how many replications its group ran, the failed ones included; null if that is not known."""
-        if not isinstance(self.sizes, dict):
-            return pl.repeat(self.sizes, frame.height, dtype=pl.Int64, eager=True)
-        sizes = dict(zip(zip(*self.sizes["keys"].values(), strict=True), self.sizes["counts"], strict=True))
-        rows = zip(*(as_text(frame[key]) for key in self.sizes["keys"]), strict=True)
-        return pl.Series(list(map(sizes.get, rows)), dtype=pl.Int64)
+        return _in_each_row(frame, self.sizes).cast(pl.Int64)
+
+    def truths_errors(self, frame: pl.DataFrame) -> pl.Series:
+        """For each row, the part of its MCSE that comes from a simulated truth, which no replication reduces."""
+        names = [name for name in frame["measure"].unique() if self.facts(name).has_truths_error]
+        return _in_each_row(frame, self.true_mcse).fill_null(0) * frame["measure"].is_in(names)
 
     def at_null(self, frame: pl.DataFrame) -> pl.Series:
         """For each row, whether the null is known to be true in its group, so that a test's rate is a type I error."""
@@ -178,11 +182,22 @@ def _other_arguments(spec: Spec) -> dict[str, Any]:
     return {name: list(value) if isinstance(value, tuple) else value for name, value in plain.items() if value}
 
 
-def _sizes(study: Study, groups: pl.DataFrame, names: dict[str, str]) -> int | dict[str, Any]:
-    if groups["size"].n_unique() == 1:
-        return int(groups["size"][0])
+def _as_numbers(study: Study, groups: pl.DataFrame, figure: str, names: dict[str, str]) -> Numbers:
+    if figure not in groups:
+        return None
+    values: list[float] = groups[figure].to_list()
+    if len(set(values)) == 1:
+        return values[0]
     keys = {names[key]: as_text(groups[key]).to_list() for key in study.keys}
-    return {"keys": keys, "counts": groups["size"].to_list()}
+    return {"keys": keys, "values": values}
+
+
+def _in_each_row(frame: pl.DataFrame, numbers: Numbers) -> pl.Series:
+    if not isinstance(numbers, dict):
+        return pl.repeat(numbers, frame.height, dtype=pl.Float64, eager=True)
+    by_group = dict(zip(zip(*numbers["keys"].values(), strict=True), numbers["values"], strict=True))
+    rows = zip(*(as_text(frame[key]) for key in numbers["keys"]), strict=True)
+    return pl.Series(list(map(by_group.get, rows)), dtype=pl.Float64)
 
 
 def _is_among(frame: pl.DataFrame, groups: Groups) -> pl.Series:

@@ -13,9 +13,9 @@ from simperf_polars.analysis.diagnose.data_sets import of_data_sets
 from simperf_polars.analysis.diagnose.evidence import MEASURES, QUESTION, evidence_of
 from simperf_polars.analysis.diagnose.of_measures import few_events, of_measures
 from simperf_polars.analysis.diagnose.of_rows import absent_methods, messages_of_fits, of_rows
+from simperf_polars.analysis.keys import beside
 from simperf_polars.analysis.truth import null_notes
 from simperf_polars.notes import Groups, Note
-from simperf_polars.study.columns import without_clashes
 from simperf_polars.study.labels import own_name
 from simperf_polars.study.order import as_text
 from simperf_polars.study.settings import Settings
@@ -45,9 +45,8 @@ class Findings:
         return [note.figures.get("measure", _ABOUT.get(note.code)) for note in self.notes]
 
     def frame(self) -> pl.DataFrame:
-        keys = zip(without_clashes(OUTPUTS, self.keys.columns), self.keys, strict=True)
-        texts = zip(OUTPUTS, ([note.code for note in self.notes], list(map(str, self.notes))), strict=True)
-        return pl.DataFrame(dict(keys) | {name: pl.Series(column, dtype=pl.String) for name, column in texts})
+        texts = [(note.code, str(note)) for note in self.notes]
+        return beside(self.keys, pl.DataFrame(texts, dict.fromkeys(OUTPUTS, pl.String), orient="row"))
 
     def among(self, frame: pl.DataFrame, settings: Settings) -> Findings:
         """Those that concern the groups of a summary's rows. An absent method concerns its scenario."""
