@@ -100,3 +100,15 @@ def test_each_warning_is_given_once(tmp_path):
     with pytest.warns(sp.SimperfWarning) as heard:
         sp.Results(rows, **ROLES | {"by": None}).report(tmp_path / "r.html", measures="bias")
     assert [warning.message.code for warning in heard] == ["repeated_ids"]
+
+
+def test_a_study_run_from_python_gives_calls_that_fit_its_oddest_rows_again(written):
+    def generate(rng, n):
+        return rng.normal(size=n)
+
+    methods = {"mean": lambda x: {"est": x.mean()}}
+    runs = sp.simulate(generate, methods, {"n": [5]}, reps=20, workers=1)
+    rows = written(sp.Results(runs, estimate="est", true=0, by="n", method="method", rep="rep"))[1]["oddRows"]
+    names = {"sp": sp, "generate": generate, "methods": methods, "runs": runs}
+    estimates = runs.lazy().collect()["est"]
+    assert [eval(row["command"], names)["est"] for row in rows] == [estimates.min(), estimates.max()]
