@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from scipy import stats
+from scipy import special, stats
 
 import simperf_polars as sp
 from tests.studies import cell
@@ -76,6 +76,16 @@ def test_the_mcse_allows_for_the_cut_off():
     assert frame["value"].mean() == pytest.approx(0.8, abs=0.005)
     assert frame["mcse"].mean() == pytest.approx(0.0224, rel=0.05)
     assert frame["mcse"].std() < 0.003
+
+
+@pytest.mark.parametrize(("alpha", "nulls"), [(0.05, 1999), (0.3, 999)])
+def test_the_mcse_of_a_curve_whose_slope_is_known(alpha, nulls):
+    """Power is 0.5 at alpha, and rises by 0.2 for each unit in the log odds of the size."""
+    p = special.expit(special.logit(alpha) + ((np.arange(4000) + 0.5) / 4000 - 0.5) / 0.2)
+    rows = {"delta": [0] * nulls + [1] * 4000, "p": [*(np.arange(nulls) + 1) / (nulls + 1), *p]}
+    frame = sp.Results(rows, p_value="p", by="delta", alpha=alpha).adjusted_power(NULL).frame
+    slope = 0.2 / (alpha * (1 - alpha))
+    assert frame["mcse"][1] == pytest.approx((0.25 / 4000 + slope**2 * alpha * (1 - alpha) / nulls) ** 0.5, rel=0.01)
 
 
 def test_slices_keep_each_scenario_with_its_null(monkeypatch):

@@ -73,6 +73,19 @@ def test_each_threshold_from_both_sides(measure, value, mcse, nsim, sound):
     assert Assessment.of(summary.frame, summary._settings).rows["status"].item() == ("sound" if sound else "fault")
 
 
+@pytest.mark.parametrize(("coverage", "status"), [(0.481, "sound"), (0.479, "fault")])
+def test_a_rate_may_be_two_points_off_at_most(coverage, status):
+    figures = pl.DataFrame({"measure": "coverage", "value": coverage, "mcse": 0.0005, "nsim": 10**6})
+    summary = sp.Summary.from_frame(figures, level=0.5)
+    assert Assessment.of(summary.frame, summary._settings).rows["status"].item() == status
+
+
+def test_a_fault_must_clear_the_robust_mcse_too():
+    """One wild estimate makes the SEs look 23% too small, which is ten standard MCSEs but one robust one."""
+    est = np.append(stats.norm.ppf((np.arange(499) + 0.5) / 499), 19)
+    assert sp.Results({"est": est}, estimate="est", se=1, true=0).assess("rel_error")["status"].item() == "sound"
+
+
 def test_like_findings_merge_and_nothing_is_lost(monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     results = sp.Results(faulty_study(), **FAULTY)

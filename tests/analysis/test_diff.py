@@ -189,3 +189,14 @@ def test_the_command(simperf, tmp_path):
     assert len(alarms(pl.read_csv(tmp_path / "diff.csv"))) == 3
     assert "Worse (3)" in simperf("diff", table, new)[1]
     assert simperf("diff", old, new, "--fail-on", "worst")[0] == simperf("diff", old, new, "-o", old)[0] == 2
+
+
+def test_a_controlled_rate_counts_for_more_than_its_replications():
+    def controlled(se):
+        est = stats.norm.ppf((np.random.default_rng(0).permutation(4000) + 0.5) / 4000)
+        rows = pl.DataFrame({"method": ["cheap"] * 4000 + ["costly"] * 100, "rep": [*range(4000), *range(100)]})
+        rows = rows.with_columns(est=np.append(est, est[:100]))
+        roles = {"estimate": "est", "se": se, "true": 0, "method": "method", "rep": "rep"}
+        return sp.summarize(rows, **roles, measures="coverage", control="cheap")
+
+    assert controlled(0.8).diff(controlled(1))["verdict"].to_list() == ["worse"] * 2

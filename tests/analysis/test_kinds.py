@@ -84,6 +84,18 @@ def test_clustered_limits_use_t_on_the_clusters():
     assert got["mc_upper"] == pytest.approx(got["value"] + stats.t.ppf(0.975, 11) * got["mcse"])
 
 
+def test_a_clustered_rate_has_wilsons_limits_at_its_effective_count():
+    got = cell(nested()[0].summarize("coverage").frame, "coverage", m="a")
+    p, t = got["value"], stats.t.ppf(0.975, 11)
+    count = p * (1 - p) / got["mcse"] ** 2
+    limits = np.roots([1 + t**2 / count, -2 * p - t**2 / count, p**2])
+    assert (got["mc_lower"], got["mc_upper"]) == pytest.approx(sorted(limits))
+
+
+def test_three_clusters_are_enough():
+    assert nested(clusters=3)[0].summarize("bias").frame["mcse"].null_count() == 0
+
+
 def test_a_quantile_of_clustered_rows_has_no_mcse():
     frame = nested()[0].summarize("median", mcse="robust").frame
     assert frame.select("mcse", "mc_lower", "mc_upper").rows() == [(None, None, None)] * 2
@@ -167,6 +179,13 @@ def test_joint_takes_several_levels():
     assert frame["value"].to_list() == pytest.approx(
         [(abs(errors) <= stats.norm.ppf(p) * se).mean() for p in (0.75, 0.95)]
     )
+
+
+def test_the_robust_limits_of_one_points_imse_are_those_of_its_mse():
+    rows = methods_study(reps=30, scenarios=[10])
+    results = sp.Results(rows, **ROLES | {"by": None, "estimand": "n"})
+    imse, mse = results.joint(mcse="robust").frame.filter(measure="imse"), results.summarize("mse", "robust").frame
+    assert_frame_equal(imse.select("mc_lower", "mc_upper"), mse.select("mc_lower", "mc_upper"))
 
 
 def test_joint_allows_for_clusters():

@@ -252,3 +252,8 @@ def test_one_partial_row_far_down_is_not_missed(measures, formula, column, tmp_p
     assert cell(frame, "coverage", n=20, method="b")["nsim"] == 19_600 - (column in ("se", "true"))
     # A policy that changes nothing takes the general route.
     assert_frame_equal(frame, sp.summarize(rows, **roles, winsorize=float("inf")).frame, rel_tol=1e-8)
+
+
+def test_limits_that_a_frame_lacks_are_at_its_mc_level():
+    frame = sp.Summary.from_frame({"measure": ["bias"], "value": [1.0], "mcse": [0.1]}, mc_level=0.8).frame
+    assert frame.select("mc_lower", "mc_upper").row(0) == pytest.approx((0.871845, 1.128155))
