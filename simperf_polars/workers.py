@@ -24,9 +24,13 @@ class Executor(Protocol):
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
 
 
+def is_dask(executor: object) -> bool:
+    return hasattr(executor, "get_executor")
+
+
 def as_pool(executor: Any) -> tuple[Executor, int]:
     """The executor with the standard library's kind of futures, and about how many tasks it runs at once."""
-    if hasattr(executor, "get_executor"):  # Dask, which would otherwise reuse the results of tasks that look alike
+    if is_dask(executor):  # which would otherwise reuse the results of tasks that look alike
         return executor.get_executor(pure=False), worker_count(executor)
     if not hasattr(executor, "submit"):
         raise SimperfError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
@@ -35,7 +39,7 @@ def as_pool(executor: Any) -> tuple[Executor, int]:
 
 def worker_count(executor: Any) -> int:
     """How many tasks the executor can run at once. On a cluster, that changes as workers come and go."""
-    if hasattr(executor, "get_executor"):
+    if is_dask(executor):
         return max(int(sum(executor.nthreads().values())), 1)
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 

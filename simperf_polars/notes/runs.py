@@ -23,11 +23,11 @@ def shared_generator(*, kind: str) -> str:
 
 
 @note
-def modules_imported_afresh(*, modules: Sequence[str], obstacle: str | None) -> str:
-    cause = f"it cannot be copied ({obstacle})" if obstacle else "the executor has an initializer"
+def modules_not_copied(*, modules: Sequence[str], obstacle: str | None) -> str:
+    cause = f"it cannot be copied ({obstacle})" if obstacle else "an initializer or client.run may have set it up there"
     return (
-        f"Workers import your code in {listing(modules)} afresh, since {cause}. They miss any value that was set "
-        "there after the import, and run the files as they are now."
+        f"Workers use their own import of your code in {listing(modules)}, since {cause}. They miss any value that "
+        "was set here after the import, may have another version of the files, and share it between their threads."
     )
 
 

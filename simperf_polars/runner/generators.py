@@ -6,13 +6,13 @@ import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from simperf_polars.runner.job import Job
-from simperf_polars.runner.store.inspection import is_library
+from simperf_polars.runner.store.inspection import is_library, names_in
 
 _MOST_OBJECTS, _MOST_PARTS = 20_000, 1_000  # to look at, in all and of one container
 _OF_NUMPY, _OF_RANDOM = (draw.__self__ for draw in (np.random.normal, random.random))  # type: ignore[attr-defined]
@@ -64,15 +64,13 @@ def _within_reach(roots: Iterable[Any]) -> Iterator[Any]:
 def _parts(item: Any) -> list[Any]:
     if type(item) is FunctionType:
         scope = {} if is_library(item.__globals__.get("__name__")) else item.__globals__
-        read = [scope[name] for name in _names_in(item.__code__) if name in scope]
+        read = [scope[name] for name in names_in(item.__code__) if name in scope]
         return [item.__closure__, item.__defaults__, item.__kwdefaults__, vars(item), *read]
     if issubclass(type(item), ModuleType):
         scope = {} if is_library(item.__name__) else vars(item)
         return [value for name, value in scope.items() if not name.startswith("__")]
     if issubclass(type(item), type):
         return [] if is_library(item.__module__) else [*vars(item).values(), *item.__bases__]
+    if str(type(item).__module__).startswith("numba."):  # whose compiler holds the module random, but draws nothing
+        return []
     return gc.get_referents(item)
-
-
-def _names_in(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names_in(inner) for inner in code.co_consts if isinstance(inner, CodeType)))

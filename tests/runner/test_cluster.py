@@ -1,7 +1,9 @@
 """A real Dask cluster and a real S3 server, both on loopback."""
 
+import importlib
 import os
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -101,6 +103,21 @@ def test_the_scheduler_flag(client, folder, simperf):
 
 def test_a_study_runs_on_the_cluster(client, tmp_path):
     assert_frame_equal(run(reps=200, executor=client, out=tmp_path), run(reps=200), check_exact=True)
+
+
+def test_a_value_comes_from_where_it_was_set(client, tmp_path, monkeypatch):
+    """The population is large enough for Dask to warn of its size."""
+    source = "import numpy\nSHIFT, PEOPLE = 0, numpy.zeros(1_500_000)\ndef fit(x): return SHIFT + PEOPLE[0]\n"
+    (tmp_path / "set_up.py").write_text(f"{source}def load():\n    global SHIFT\n    SHIFT = 7")
+    monkeypatch.syspath_prepend(tmp_path)
+    client.run(lambda: sys.path.append(str(tmp_path)))
+    module = importlib.import_module("set_up")
+    for module.SHIFT in (1, 0):
+        assert set(run_uniform(module.fit, executor=client)["est"]) == {module.SHIFT}
+    client.run(module.load)
+    with pytest.warns(sp.SimperfWarning, match="own import of your code in 'set_up'.* client.run"):
+        assert set(run_uniform(module.fit, executor=client)["est"]) == {7}
+    del sys.modules["set_up"]
 
 
 def test_rows_in_memory_stay_here():

@@ -13,6 +13,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
+from simperf_polars.runner.store.inspection import is_library
 from simperf_polars.runner.workers import pools
 from tests.runner.helpers import draw, run_uniform
 
@@ -48,7 +49,9 @@ def own_module(tmp_path, monkeypatch):
         (tmp_path / "mine" / "model.py").write_text(source)
         return importlib.import_module("mine.model")
 
+    is_library.cache_clear()
     yield imported
+    is_library.cache_clear()
     del sys.modules["mine"], sys.modules["mine.model"]
 
 
@@ -63,8 +66,57 @@ def test_workers_run_a_module_as_it_is_in_the_caller(own_module, tmp_path):
 
         return pickle.loads(pickle.dumps(mine.model.Model())).fit(x) + mine.model.SHIFT + 100
 
-    for method in (model.fit, imports_it):
-        assert run_uniform(method, timeout=600)["est"].to_list() == pytest.approx(expected)
+    rows = run_uniform([model.fit, imports_it], timeout=600)
+    assert rows["est"].to_list() == pytest.approx(np.repeat(expected, 2))
+
+
+BY_NAME = """
+import dataclasses, logging, pickle
+import numpy as np, pandas as pd
+handler, LIMIT = logging.StreamHandler(), 0  # a handler cannot be copied, and no fit needs it
+
+@dataclasses.dataclass
+class Base:
+    k: float = 1
+
+class Other(Base): ...
+
+def unnamed(x): return x + LIMIT
+def pickles(x): return pickle.loads(pickle.dumps(Base(x))).k
+def unpickles(x): return float(isinstance(pickle.loads(STORED), Base))
+def looks_up(x): return globals()["unnamed"](x)
+def queries(x): return len(pd.DataFrame({"a": [1, 2, 3]}).query("a > @LIMIT"))
+
+def imports(x):
+    from .model import Base as Again
+    return float(Again is Base)
+"""
+
+
+@pytest.mark.parametrize("name", ["pickles", "unpickles", "looks_up", "queries", "imports"])
+def test_what_a_fit_looks_up_by_name_is_its_own_copy(name, own_module):
+    model = own_module(BY_NAME)
+    model.STORED, model.LIMIT = pickle.dumps(model.Other()), 2
+
+    def method(x):
+        return getattr(model, name)(x)
+
+    with ThreadPoolExecutor(2) as pool:
+        assert_frame_equal(run_uniform(method, executor=pool), run_uniform(method), check_exact=True)
+    assert type(model) is type(sys)
+
+
+def test_what_a_module_does_as_it_is_imported_is_done_on_a_worker(own_module):
+    model = own_module("import sys\nsys.set_int_max_str_digits(4321)\ndef fit(x): return sys.get_int_max_str_digits()")
+    sys.set_int_max_str_digits(sys.int_info.default_max_str_digits)
+    assert run_uniform(model.fit, timeout=600)["est"].to_list() == [4321] * 60
+
+
+def test_a_formula_in_a_script_finds_the_globals_that_it_names():
+    script = {"__name__": "__main__"}
+    exec("import pandas as pd\nK = 1\ndef fit(x): return len(pd.DataFrame({'a': [1, 2]}).query('a > @K'))", script)
+    with ThreadPoolExecutor(1) as pool:
+        assert run_uniform(script["fit"], executor=pool)["est"].to_list() == [1] * 60
 
 
 def test_a_module_and_its_functions_still_share_their_globals(own_module):
@@ -110,7 +162,7 @@ def test_a_large_job_does_not_go_with_every_task(monkeypatch):
 @pytest.mark.parametrize("held", ["threading.Lock()", "numpy.memmap(__file__, mode='r')"])
 def test_a_module_that_cannot_be_copied_is_imported_with_a_warning(held, own_module):
     model = own_module(f"import numpy, threading\nheld = {held}\ndef fit(x):\n    return held is not None")
-    with ThreadPoolExecutor(1) as pool, pytest.warns(sp.SimperfWarning, match="'mine.model'.* afresh"):
+    with ThreadPoolExecutor(1) as pool, pytest.warns(sp.SimperfWarning, match="own import .* 'mine.model'"):
         assert run_uniform(model.fit, executor=pool)["est"].to_list() == [True] * 60
 
 
@@ -160,7 +212,8 @@ def test_a_module_of_many_kinds_of_thing_is_copied_whole(own_module):
 
 
 def test_a_library_is_not_copied_wherever_it_was_installed(own_module, tmp_path):
-    (tmp_path / "mine-1.0.dist-info").mkdir()
+    (tmp_path / "other_name-1.0.dist-info").mkdir()
+    (tmp_path / "other_name-1.0.dist-info" / "RECORD").write_text("mine/__init__.py,,\n")
     model = own_module("calls = []\ndef fit(x):\n    calls.append(x)\n    return x")
     with ThreadPoolExecutor(1) as pool:
         run_uniform(model.fit, executor=pool)

@@ -78,11 +78,10 @@ def test_an_interruption_keeps_the_finished_work(tmp_path):
 
 SLOW_STUDY = """
 import os, time
-from scipy.special import ndtr
 def generate(rng, n): return rng.normal(0, 1, n)
 def mean(x):
     time.sleep(float(os.environ.get("PAUSE", 0)))
-    return {"est": x.mean(), "p": ndtr(x[0])}
+    return {"est": x.mean(), "p": x[0] % 1}
 methods, design, reps, seed = [mean], {"n": [5, 9]}, 3000, 4
 """
 

@@ -73,6 +73,8 @@ def fingerprint(source, file=None):
         ("f, g = ?", "lambda x: 1, lambda x: 2", "lambda x: 2, lambda x: 1"),
         ("g = {?}\ndef f(x): return g[x]", "1: lambda: 1, 2: lambda: 2", "2: lambda: 1, 1: lambda: 2"),
         ("def f(x): return x ? 2", "*", "/"),
+        ("def g(v): return v**?\nF = 'y ~ g(z)'\ndef f(x): return ols(F, x)", "2", "3"),
+        ("K = ?\ndef f(x): return x.query('a > @K')", "2", "3"),
         ("def f(x): return f'{x:?}'", ".1f", ".2f"),
         ("def f(x): return x + ?", "0", "0.0"),
         ("@dataclasses.dataclass(slots=True)\nclass M:\n    k: int = ?\ndef f(x): return M().k", "1", "2"),

@@ -70,7 +70,11 @@ def fingerprinted(job: Job) -> Iterator[Fingerprints]:
     try:
         yield taken
     finally:
-        _before_running.update({_Reader(call).mark: taken.marks[name] for name, call in taken.calls.items()})
+        _before_running.update({mark_of(call): taken.marks[name] for name, call in taken.calls.items()})
+
+
+def mark_of(value: Any) -> str:
+    return _Reader(value).mark
 
 
 def software(libraries: Iterable[str] = ()) -> dict[str, str]:
@@ -96,16 +100,16 @@ def _digest(content: bytes) -> str:
 
 
 class _Reader:
-    """Takes one function's `mark`, and collects the `libraries` and what is `unseen` on the way."""
+    """Takes the `mark` of one function or value, and collects the `libraries` and what is `unseen` on the way."""
 
-    def __init__(self, call: Callable[..., Any]) -> None:
+    def __init__(self, root: Any) -> None:
         self.libraries: set[str] = set()
         self.unseen: set[str] = set()
         self._code: list[CodeType] = []
         self._known: dict[int, tuple[Any, str]] = {}  # the object is held so that its id is not used again
         self._depth = 0
         with warnings.catch_warnings(action="ignore"):
-            values = self._read(call)
+            values = self._read(root)
         compiled = [inspection.steps(code) for code in self._code]
         written = [inspection.outline(code, code.co_filename) or inspection.steps(code) for code in self._code]
         self.mark = "-".join(MARK_PREFIX + _digest(ascii([values, code]).encode()) for code in (compiled, written))
@@ -192,6 +196,7 @@ class _Reader:
         for name, value in sorted(used.items()):
             for path in inspection.paths_read(code, name):
                 yield name, self._read(_follow(value, path))
+        yield from ((name, self._read(scope[name])) for name in inspection.names_in_formulas(code, scope))
         self.unseen.update(f"{name}()" for name in ("eval", "exec", "globals") if name in names and name not in scope)
         for name in inspection.names_read(code, ("IMPORT_NAME",)):
             self._note_import(name.partition(".")[0])

@@ -10,8 +10,10 @@ import sysconfig
 import warnings
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from functools import lru_cache
+from pathlib import Path
 from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
@@ -36,7 +38,21 @@ def is_library(module: str | None) -> bool:
 
 
 def is_installed(package: str, file: str) -> bool:
-    return package == "simperf_polars" or file.startswith(_LIBRARIES) or "-packages" in file
+    if package == "simperf_polars" or file.startswith(_LIBRARIES) or "-packages" in file:
+        return True
+    top = next((path for path in (Path(file), *Path(file).parents) if path.stem == package), None)
+    return top is not None and package in _installed_in(top.parent)
+
+
+@lru_cache(maxsize=64)
+def _installed_in(folder: Path) -> set[str]:
+    """The packages that pip has put in any other folder, as `pip install --target` does."""
+    found = set()
+    for info in folder.glob("*.dist-info"):
+        found.add(info.name.partition("-")[0])
+        with suppress(OSError):
+            found.update(re.findall(r"^\w+", (info / "RECORD").read_text(errors="replace"), re.MULTILINE))
+    return found
 
 
 def is_record(value: Any) -> bool:
@@ -99,6 +115,19 @@ def _unfused(step: dis.Instruction) -> list[dis.Instruction]:
 
 def names_read(code: CodeType, kinds: Collection[str] = ("LOAD_GLOBAL", "LOAD_NAME")) -> list[str]:
     return sorted({step.argval for own in instructions(code) for step in own if step.opname in kinds})
+
+
+def names_in(code: CodeType) -> set[str]:
+    """The globals, attributes and imports that a function names, or one that is defined inside it."""
+    return {name for own in (code, *_within(code)) for name in own.co_names}
+
+
+def names_in_formulas(code: CodeType, scope: Mapping[str, Any]) -> list[str]:
+    """The globals that a function's text may name for a library to look up: "y ~ np.log(x)", or "age > @LIMIT"."""
+    constants = [constant for own in (code, *_within(code)) for constant in own.co_consts]
+    texts = [text for text in (*constants, *map(scope.get, names_read(code))) if isinstance(text, str)]
+    names = {name for text in texts if "~" in text for name in re.findall(r"(\w+)[(.]", text)}
+    return sorted(names.union(*(re.findall(r"@(\w+)", text) for text in texts)).intersection(scope))
 
 
 def paths_read(code: CodeType, name: str) -> list[tuple[str, ...]]:

@@ -1,19 +1,17 @@
 """Sending the user's functions to a worker, with their code and the values that they read as those are now.
 
-A worker that imported the user's modules would miss a value that was set since, and see a file that was edited since.
+A worker's own import of the user's modules would miss a value that was set since, and see a file that was edited since.
 So only libraries go by name. Each unpickled job is a copy of its own, which no other thread shares.
 """
 
 import functools
-import importlib
 import io
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -23,80 +21,76 @@ from simperf_polars import notes
 from simperf_polars.errors import SimperfError
 from simperf_polars.notes import runs
 from simperf_polars.runner.job import Job
-from simperf_polars.runner.store.inspection import is_library
+from simperf_polars.runner.store.inspection import names_in, names_in_formulas, names_read
+from simperf_polars.runner.workers.modules import Copies, import_where_possible, own_packages, package_of
 
 _CACHED = type(functools.cache(len))
 _MODULE = "__simperf_module__"  # the name by which a copied module's globals know it
 _OF_THE_IMPORT = ("__builtins__", "__loader__", "__spec__", "__annotate__", _MODULE)  # which a copy goes without
+_LARGE_BYTES = 10_000_000
 _registering = threading.Lock()
 
 
-def pickled(job: Job, *, has_initializer: bool, for_our_processes: bool) -> bytes:
-    """The job. For a process of ours, the whole modules that it uses follow, to stand in for their import.
+def pickled(job: Job, are_set_up: Callable[[Collection[str]], bool]) -> bytes:
+    """The names of the modules to import first, the job, and then the variables of those modules, one by one.
 
-    An executor's initializer may set up the user's modules in its workers, so then those are not copied.
+    `are_set_up` tells whether the workers have their own state in some modules, which then are not copied.
     """
-    own, obstacle = _own_packages(), None
-    if not has_initializer:
-        try:
-            with _by_value(own):
-                pickler = _Pickler(own)
-                content = pickler.add(job)
-                if pickler.used:
-                    pickle.loads(content)  # an object may pickle and yet not load, where its module would import
-                return pickler.add_modules() if for_our_processes else content
-        except Exception as error:
-            obstacle = str(error)
+    own, obstacle = own_packages(), None
+    try:
+        with _by_value(own):
+            pickler = _Pickler(own)
+            pickler.add_job(job)
+            if needed := sorted(pickler.used):
+                list(_loaded(io.BytesIO(pickler.content)))  # an object may pickle and yet not load
+            pickler.add_other_variables()
+    except Exception as error:
+        obstacle = str(error)
+    else:
+        if not (needed and are_set_up(needed)):
+            return (
+                pickle.dumps([name for name in sorted(pickler.used) if not _is_being_imported(name)]) + pickler.content
+            )
     pickler = _Pickler(own)
     try:
-        content = pickler.add(job)
+        pickler.add_job(job)
     except Exception as error:
         raise SimperfError(
             f"The functions cannot be sent to workers: {error}. Open such things inside them."
         ) from error
     if pickler.used:
-        notes.warn(runs.modules_imported_afresh(modules=sorted(pickler.used), obstacle=obstacle))
-    return content
+        notes.warn(runs.modules_not_copied(modules=sorted(pickler.used), obstacle=obstacle))
+    return pickle.dumps([]) + pickler.content
 
 
-def unpickled(content: bytes, *, in_our_process: bool = False) -> Job:
-    unpickler = pickle.Unpickler(io.BytesIO(content))
+def _is_being_imported(module: str) -> bool:
+    """Then its import is what runs the study, which a worker must not repeat."""
+    return getattr(getattr(sys.modules.get(module), "__spec__", None), "_initializing", False)
+
+
+def unpickled(content: bytes) -> tuple[Job, Copies]:
+    stream = io.BytesIO(content)
+    import_where_possible(pickle.load(stream))
+    loaded, copies = _loaded(stream), {}
     try:
-        job: Job = unpickler.load()
+        job: Job = next(loaded)
     except (ImportError, AttributeError) as error:
         raise SimperfError(f"A worker cannot load the functions: {error}. Install it on every worker.") from None
-    with suppress(Exception):  # the job has all that it names, so any module can still be imported instead
-        while in_our_process:
-            _stand_in(unpickler.load())
-    return job
+    with suppress(Exception):  # the import serves for the rest
+        for module, scope, name, value in loaded:
+            scope[name] = value
+            if module:
+                copies[module] = scope
+    for module, scope in copies.items():
+        scope.update(_variables(getattr(sys.modules.get(module), "__dict__", {})) | scope)
+    return job, copies
 
 
-def _stand_in(modules: Mapping[str, ModuleType]) -> None:
-    """Let an import inside a function, or a pickle that a fit makes, find these copies."""
-    sys.modules.update(modules)
-    for name, module in modules.items():
-        if parent := name.rpartition(".")[0]:
-            setattr(importlib.import_module(parent), name.rpartition(".")[2], module)
-
-
-def _own_packages() -> set[str]:
-    """The loaded modules and packages that are the user's, and all in Python, but for those that are always copied."""
-    own, others = set[str](), {"__main__", "__mp_main__", *cloudpickle.list_registry_pickle_by_value()}
-    for name, module in list(sys.modules.items()):
-        if type(module) is ModuleType and (file := vars(module).get("__file__")):
-            is_own = file.endswith(".py") and not is_library(name) and not _was_installed(name, file)
-            (own if is_own else others).add(_package_of(name))
-    return {name for name in own - others if getattr(sys.modules.get(name), "__name__", None) == name}
-
-
-@functools.cache
-def _was_installed(module: str, file: str) -> bool:
-    """Whether it is a library in a folder of its own, as `pip install --target` leaves one."""
-    return file.endswith("__init__.py") and any(Path(file).parent.parent.glob(f"{module}-*.dist-info"))
-
-
-def _package_of(module: object) -> str:
-    return str(module).partition(".")[0]
+def _loaded(stream: io.BytesIO) -> Iterator[Any]:
+    unpickler = pickle.Unpickler(stream)
+    with suppress(EOFError):
+        while True:
+            yield unpickler.load()
 
 
 @contextmanager
@@ -113,40 +107,71 @@ def _by_value(packages: Collection[str]) -> Iterator[None]:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def __init__(self, own: Collection[str]) -> None:
-        self._buffer, self._own = io.BytesIO(), own
-        super().__init__(self._buffer)
-        self.used: set[str] = set()  # the user's modules that what was pickled comes from
-        self._names: set[str] = set()  # all that its code names, which includes what it imports
+    """Pickles one object after another. Each shares what it has in common with those before."""
 
-    def add(self, item: Any) -> bytes:
-        """Pickle one more object, which shares what it has in common with those before. Gives all so far."""
-        self.dump(item)
-        return self._buffer.getvalue()
+    def __init__(self, own: Collection[str], stream: io.BytesIO | None = None) -> None:
+        self._stream, self._own = stream or io.BytesIO(), own
+        super().__init__(self._stream)
+        self.used: set[str] = set()  # the user's modules that what was pickled comes from, or imports
+        self._names: set[str] = set()  # all that its code names
+        self._in_formulas: list[tuple[dict[str, Any], str]] = []  # globals that only a formula names
+        self._offered: set[tuple[str, str]] = set()  # by module and name
 
-    def add_modules(self) -> bytes:
-        content, added = self._buffer.getvalue(), set[str]()
-        loaded = [name for name in list(sys.modules) if _package_of(name) in self._own]
-        with suppress(Exception):  # as for a lock that the job does not use
-            while new := {name for name in loaded if name in self.used or self._may_import(name)} - added:
-                content, added = self.add({name: sys.modules[name] for name in sorted(new)}), added | new
-        return content
+    @property
+    def content(self) -> bytes:
+        return self._stream.getvalue()
 
-    def _may_import(self, module: str) -> bool:
-        return module in self._names or module.rpartition(".")[2] in self._names
+    def add_job(self, job: Job) -> None:
+        """Add the job, and the variables that its code may name."""
+        self.dump(job)
+        while (variables := self._take_variables(self._names.__contains__)) or self._in_formulas:
+            while self._in_formulas:
+                variables.append((None, *self._in_formulas.pop()))
+            for variable in variables:
+                self._add_variable(*variable)
+
+    def add_other_variables(self) -> None:
+        """A fit may reach any variable, as `pickle` and `globals()` do. The import serves for what is hard to send."""
+        trial = _Pickler(self._own, _Discard())
+        while variables := self._take_variables(lambda name: True):
+            pickled_already = self.memo.copy()
+            for module, scope, name in variables:
+                try:
+                    if id(scope[name]) not in pickled_already:
+                        trial.dump(scope[name])
+                except Exception:
+                    trial = _Pickler(self._own, _Discard())  # or it would take the parts of that value for done
+                else:
+                    self._add_variable(module, scope, name)
+
+    def _take_variables(self, is_wanted: Callable[[str], bool]) -> list[tuple[str | None, dict[str, Any], str]]:
+        """The variables of the copied modules that have not been taken yet."""
+        names = [(m, name) for m in sorted(self.used) if _is_copied(m) for name in _variables(vars(sys.modules[m]))]
+        new = [(module, name) for module, name in names if is_wanted(name) and (module, name) not in self._offered]
+        self._offered.update(new)
+        return [(module, vars(sys.modules[module]), name) for module, name in new]
+
+    def _add_variable(self, module: str | None, scope: dict[str, Any], name: str) -> None:
+        self.dump((module, self._globals(scope), name, scope[name]))
+
+    def _note_use(self, item: Any) -> None:
+        modules = [item.__name__ if isinstance(item, ModuleType) else item.__module__]
+        if isinstance(item, FunctionType) and not _importable(item):
+            code, scope = item.__code__, item.__globals__
+            self._names.update(names_in(code))
+            self._in_formulas += [(scope, name) for name in names_in_formulas(code, scope)]
+            if imported := set(names_read(code, ("IMPORT_NAME", "IMPORT_FROM"))):
+                modules += [name for name in list(sys.modules) if imported & {name, name.rpartition(".")[2]}]
+        self.used.update(name for name in modules if package_of(name) in self._own and name in sys.modules)
 
     def reducer_override(self, item: Any) -> Any:
         if isinstance(item, ModuleType | FunctionType | type | _CACHED):
-            home = item.__name__ if isinstance(item, ModuleType) else item.__module__
-            if _package_of(home) in self._own:
-                self.used.add(home)
+            self._note_use(item)
         if isinstance(item, np.memmap) and any(map(_is_copied, self._own)):
             raise TypeError("an array there is mapped from a file")  # which may well be larger than memory
-        if isinstance(item, CodeType):
-            self._names.update(item.co_names)
         if isinstance(item, ModuleType) and _is_copied(item.__name__):
-            values = {name: value for name, value in vars(item).items() if name not in _OF_THE_IMPORT}
-            return _module_of, (self._globals(vars(item)),), values
+            variables = {} if item.__name__ in self.used else _variables(vars(item))  # those of `used` follow
+            return _module_of, (self._globals(vars(item)),), variables
         if isinstance(item, _CACHED) and not _importable(item):
             return _cached, (item.__wrapped__, item.cache_parameters())
         if isinstance(item, functools.cached_property):  # it holds a lock before Python 3.12
@@ -164,6 +189,19 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def _globals(self, scope: dict[str, Any]) -> Any:
         """Makes a module's copy and the copies of its functions share their globals, as the originals do."""
         return self.globals_ref.setdefault(id(scope), _Globals(scope))
+
+
+class _Discard(io.BytesIO):
+    """A stream that keeps nothing, and refuses a large array."""
+
+    def write(self, content: Any) -> int:
+        if (size := memoryview(content).nbytes) > _LARGE_BYTES:
+            raise OverflowError
+        return size
+
+
+def _variables(scope: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in scope.items() if name not in _OF_THE_IMPORT}
 
 
 class _Globals:

@@ -7,9 +7,10 @@ import threading
 import time
 import uuid
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from contextlib import suppress
-from functools import cached_property
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import cached_property, partial
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -21,9 +22,10 @@ from simperf_polars.runner.stopping import Stop
 from simperf_polars.runner.task import Done, Performer, Task
 from simperf_polars.runner.workers import current_call
 from simperf_polars.runner.workers.guard import Guard, shared_current_call
-from simperf_polars.runner.workers.pickling import pickled, unpickled
-from simperf_polars.runner.workers.process import Orders
-from simperf_polars.workers import Executor, as_pool, worker_count
+from simperf_polars.runner.workers.modules import are_set_up_on_workers
+from simperf_polars.runner.workers.pickling import pickled
+from simperf_polars.runner.workers.process import CopiedJob, Orders
+from simperf_polars.workers import Executor, as_pool, is_dask, worker_count
 
 _IDLE_SECONDS = 10
 _SMALL_JOB_BYTES = 1_000_000  # which go with every task; a larger job goes to a worker that turns out to lack it
@@ -58,10 +60,14 @@ def pool_for(
     """The pool that these arguments ask for. `crash_file` gets the name of a fit that crashes this process."""
     if executor is None and workers == 1 and timeout is None:
         return _ThisProcess(job, stop, crash_file)
-    ours = executor is None or timeout is not None
-    content = pickled(job, has_initializer=_has_initializer(executor), for_our_processes=ours)
+    content = pickled(job, partial(_are_set_up, executor))
     orders = Orders(uuid.uuid4().hex, content, job.block or 1, timeout)
     return _LocalWorkers(orders, workers) if executor is None else _UsersExecutor(orders, executor)
+
+
+def _are_set_up(executor: Executor | None, modules: Collection[str]) -> bool:
+    """Whether the executor's workers may hold state of their own in these modules."""
+    return are_set_up_on_workers(executor, modules) if is_dask(executor) else _has_initializer(executor)
 
 
 def _has_initializer(executor: Executor | None) -> bool:
@@ -156,7 +162,8 @@ class _UsersExecutor(Pool):
             orders = orders._replace(pickled_job=b"")
         self._jobs_owed = max(self._jobs_owed - 1, 0)
         try:
-            future: Future[Done] = self._pool.submit(_perform_in_thread, orders, task, self._guarded)
+            with _large_tasks_allowed(self._executor):
+                future: Future[Done] = self._pool.submit(_perform_in_thread, orders, task, self._guarded)
         except BrokenExecutor as error:
             self._replace_executor(error)
             return self.submit(task)
@@ -193,6 +200,15 @@ class _UsersExecutor(Pool):
             self._fallback.close()
 
 
+def _large_tasks_allowed(executor: Executor) -> AbstractContextManager[object]:
+    """Dask would warn of a large job, though it goes only once to each thread."""
+    if not is_dask(executor):
+        return nullcontext()
+    import dask
+
+    return dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
+
+
 def _died(reason: str) -> SimperfError:
     return SimperfError(
         f"A worker of the executor died. {reason}. "
@@ -207,8 +223,8 @@ class _ExecutorThread:
         self.orders, self.guard = orders, Guard(orders._replace(idle_seconds=_IDLE_SECONDS))
 
     @cached_property
-    def performer(self) -> Performer:
-        return Performer(unpickled(self.orders.pickled_job), current_call.CurrentCall())
+    def job(self) -> CopiedJob:
+        return CopiedJob(self.orders.pickled_job, current_call.CurrentCall())
 
 
 def _perform_in_thread(orders: Orders, task: Task, guarded: bool) -> Done | None:
@@ -220,4 +236,4 @@ def _perform_in_thread(orders: Orders, task: Task, guarded: bool) -> Done | None
         if thread is not None:
             thread.guard.stop()
         thread = _of_this_thread.kept = _ExecutorThread(orders)
-    return thread.guard.run(task) if guarded else thread.performer.perform(task)
+    return thread.guard.run(task) if guarded else thread.job.perform(task)

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 from simperf_polars.errors import SimperfError
 from simperf_polars.runner.stopping import handle_sigterm, is_stopped, mark_stopped
-from simperf_polars.runner.task import Done, Performer
+from simperf_polars.runner.task import Done, Performer, Task
 from simperf_polars.runner.workers.current_call import CurrentCall, forget
+from simperf_polars.runner.workers.modules import standing_in
 from simperf_polars.runner.workers.pickling import unpickled
 
 _PR_SET_PDEATHSIG = 1
@@ -30,6 +31,18 @@ class Orders(NamedTuple):
     idle_seconds: float | None = None  # after which a worker that nobody will dismiss ends by itself
 
 
+class CopiedJob:
+    """The job as one worker process, or one thread of an executor, has it."""
+
+    def __init__(self, pickled_job: bytes, current: CurrentCall) -> None:
+        job, self._modules = unpickled(pickled_job)
+        self._performer = Performer(job, current)
+
+    def perform(self, task: Task) -> Done:
+        with standing_in(self._modules):
+            return self._performer.perform(task)
+
+
 def serve(pipe: Any, lifeline: Any, current_path: str) -> None:
     follow_parent(lifeline)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -42,12 +55,12 @@ def serve(pipe: Any, lifeline: Any, current_path: str) -> None:
             handle_sigterm(lambda *_: mark_stopped())
         if orders.timeout is not None:
             _show_imports(current)
-        performer = None
+        job = None
         while not is_stopped() and pipe.poll(orders.idle_seconds):
             task = pipe.recv()
             try:
-                performer = performer or Performer(unpickled(orders.pickled_job, in_our_process=True), current)
-                reply: Done | BaseException = performer.perform(task)
+                job = job or CopiedJob(orders.pickled_job, current)
+                reply: Done | BaseException = job.perform(task)
             except (SimperfError, KeyboardInterrupt) as error:
                 reply = error
             except BaseException:
