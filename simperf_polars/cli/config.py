@@ -49,18 +49,22 @@ class OwnMeasures:
         for key, items in texts.items():
             if not all(isinstance(item, str) for item in items):
                 raise SimperfError(f"{key} must be text, a list of texts or a table, not {stored[key]!r}.")
-        entries = {key: [(name, v) for name in table for v in as_list(table[name])] for key, table in tables.items()}
+        entries = {key: list(table.items()) for key, table in tables.items()}
+        entries["quantile"] = [(column, q) for column, qs in entries.get("quantile", ()) for q in as_list(qs)]
         return OwnMeasures.of_flags(**{key: texts.get(key) for key in _OWN}) + OwnMeasures(**entries)
 
     def __add__(self, later: OwnMeasures) -> OwnMeasures:
         """All the measures of both. Where they give one name, the later holds."""
 
-        def kept(key: str) -> list[tuple[str, Any]]:
-            newer = getattr(later, key)
-            names = {name for name, _ in (*later.mean, *later.rate) if name} if key in ("mean", "rate") else set()
-            return [pair for pair in getattr(self, key) if pair not in newer and pair[0] not in names] + newer  # type: ignore[no-any-return]
-
-        return OwnMeasures(*map(kept, _OWN))
+        redefined = {name for name, _ in (*later.mean, *later.rate) if name}
+        means, rates = ([pair for pair in own if pair[0] not in redefined] for own in (self.mean, self.rate))
+        return OwnMeasures(
+            [pair for pair in means if pair not in later.mean] + later.mean,
+            [pair for pair in rates if pair not in later.rate] + later.rate,
+            [pair for pair in self.quantile if pair not in later.quantile] + later.quantile,
+            self.better + later.better,
+            self.ideal + later.ideal,
+        )
 
     def build(self) -> dict[str, Measure]:
         measures, known = dict[str, Measure](), list[str]()

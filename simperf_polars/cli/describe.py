@@ -18,7 +18,7 @@ from simperf_polars.io.table import Table
 from simperf_polars.io.writer import check_target, write_whole
 from simperf_polars.report import tables
 from simperf_polars.report.markup import printable
-from simperf_polars.study.guess import OWN_MEASURES, Guess, arguments_of, guess_study, holds_replications
+from simperf_polars.study.guess import OWN_MEASURES, Guess, Guessed, arguments_of, guess_study, holds_replications
 from simperf_polars.study.order import arranged, labels
 
 _MOST_LEVELS, _WIDTH, _INDENT = 8, 100, " " * 28
@@ -93,29 +93,35 @@ def describe(
     guesses = [*study.guesses, *_lacking(study.guesses)]
     options = {name: value for name, value in reading.options.items() if name != "storage_options"}  # may be secrets
     if target and not holds_replications(guesses):
-        raise SimperfError(f"{_reason(guesses[0])} No config file is written.")
+        raise SimperfError(_why_no_guess(study))
     if target:
         write_whole(target, _config(guesses, options).encode())
     _print_table([_described(column, study.table) for column in study.rows])
     sampled = f" The levels are those of {study.rows.height:,} of them." if study.rows.height < study.height else ""
     print(f"\n{study.height:,} rows.{sampled}\n")
     if not holds_replications(guesses):
-        print(textwrap.fill(printable(f"{_reason(guesses[0])} So no command is suggested."), _WIDTH))
+        print(textwrap.fill(printable(_why_no_guess(study)), _WIDTH))
         return
     _print_reasons(guesses)
     if any(guess.reason == "no_outputs" for guess in guesses):
         return
-    given = {guess.role: guess.value for guess in guesses if guess.value is not None} | options
-    flags = ["--config", str(output)] if target else [word for item in given.items() for word in _flag(*item)]
+    arguments = {guess.role: guess.value for guess in guesses if guess.value is not None} | options
+    flags = ["--config", str(output)] if target else [word for item in arguments.items() for word in _flag(*item)]
     print("\nCheck this guess before you use it:\n")
     print(printable(shlex.join(["simperf", "summarize", *reading.files, *flags])))
 
 
+def _why_no_guess(study: Guessed) -> str:
+    part = study.options.object
+    cure = f" They are the part {part!r}: {argument('object')} chooses another." if part else ""
+    return f"{_reason(study.guesses[0])} So no roles are guessed.{cure}"
+
+
 def _lacking(guesses: Sequence[Guess]) -> list[Guess]:
-    given, roles = arguments_of(guesses).keys(), {guess.role for guess in guesses}
-    if not given & {"estimate", "p_value", "lower"}:
+    chosen, roles = arguments_of(guesses).keys(), {guess.role for guess in guesses}
+    if not chosen & {"estimate", "p_value", "lower"}:
         return [] if roles & set(OWN_MEASURES) else [Guess("estimate", None, "no_outputs", sure=False)]
-    needs_truth = given & {"estimate", "lower"} and "true" not in roles
+    needs_truth = chosen & {"estimate", "lower"} and "true" not in roles
     return [Guess("true", None, "no_truth", sure=False)] if needs_truth else []
 
 

@@ -288,3 +288,8 @@ def test_numbers_that_r_made_text_are_found():
 
 def test_simdesigns_replications_go_before_its_summary():
     assert sp.guess_roles(R_FILES / "packages/array")["object"] == "stored_results"
+
+
+def test_a_scenarios_id_is_not_the_replications():
+    rows = study(rho=[0.1, 0.2, 0.3]).drop("rep").with_columns(scenario_id=pl.struct("n", "rho").rank("dense"))
+    assert "rep" not in sp.guess_roles(rows.group_by("scenario_id", "method").head(1))

@@ -194,7 +194,10 @@ def test_no_output_overwrites_an_input_or_another_output(simperf, tmp_path, monk
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-@pytest.mark.parametrize("line", ["control = 3", "names = 3", "file_column = 3", "dropbig = 5", "ideal = {auc = 1}"])
+@pytest.mark.parametrize(
+    "line",
+    ["control = 3", "names = 3", "file_column = 3", "dropbig = 5", "ideal = {auc = 1}", 'mean = {x = ["est", "se"]}'],
+)
 def test_a_value_of_the_wrong_kind_is_bad_input(job, line):
     assert job(lines=line)[0] == 2
 

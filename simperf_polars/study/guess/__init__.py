@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -23,7 +23,6 @@ from simperf_polars.study.guess.roles import guess_roles_in
 
 __all__ = ["OWN_MEASURES", "Guess", "Guessed", "arguments_of", "guess_study", "holds_replications"]
 
-_SURE = 2  # as the first figure of a likeness
 _MOST_ROWS, _LEAST_SAMPLED_REPS, _MOST_PARTS = 1_000_000, 20, 10
 
 
@@ -41,14 +40,14 @@ def guess_study(source: Any, options: ReadOptions) -> Guessed:
     offered = parts_of_first_file(source, options)
     parts = [_guessed(table, own) for own, table in offered if not (own.object or "").startswith(".")]  # R hides those
     parts.sort(key=_likeness, reverse=True)
-    if parts and _likeness(parts[0])[0] < _SURE:  # each file may hold one replication, which shows nothing alone
+    if parts and not _likeness(parts[0]).has_sure_fits:  # each file may hold one replication, which shows nothing alone
         parts = sorted(_in_every_file(source, parts[:_MOST_PARTS]), key=_likeness, reverse=True)
     if not parts:
         return _guessed(open_table(source, options), options)
     best = _guessed(open_table(source, parts[0].options), parts[0].options)
     if best.options.object is None or not holds_replications(best.guesses):
         return best
-    rivals = [one.options.object for one in parts[1:] if _likeness(one)[:2] == _likeness(parts[0])[:2]]
+    rivals = [one.options.object for one in parts[1:] if _likeness(one)[:-1] == _likeness(parts[0])[:-1]]
     part = Guess("object", best.options.object, "part", not any(rivals), {"columns": list(filter(None, rivals))})
     return replace(best, guesses=[part, *best.guesses])
 
@@ -83,10 +82,18 @@ def _sample_of(table: Table, height: int) -> pl.DataFrame:
     return rows.filter(pl.int_range(pl.len()).hash() % step == 0).collect()
 
 
-def _likeness(study: Guessed) -> tuple[int, int, int]:
-    """To replications: how surely it has estimates or tests, its number of roles, and its rows."""
+class _Likeness(NamedTuple):
+    """Of a table to replications. An earlier field outweighs the later ones."""
+
+    has_sure_fits: bool
+    has_fits: bool
+    roles: int
+    is_summary: bool  # which is more likely to be the study's result than a table with no role is
+    height: int
+
+
+def _likeness(study: Guessed) -> _Likeness:
     leads = [guess for guess in study.guesses if guess.value and guess.role in ("estimate", "p_value", "lower")]
-    given = arguments_of(study.guesses).keys()
-    outputs = given & {"estimate", "se", "var", "lower", "p_value", "true", "rep"}
-    least = 0 if holds_replications(study.guesses) else -1
-    return max((_SURE if lead.sure else 1 for lead in leads), default=least), len(outputs), study.height
+    roles = arguments_of(study.guesses).keys() & {"estimate", "se", "var", "lower", "p_value", "true", "rep"}
+    is_summary = any(guess.reason in ("summarised", "one_row_each") for guess in study.guesses)
+    return _Likeness(any(lead.sure for lead in leads), bool(leads), len(roles), is_summary, study.height)

@@ -9,8 +9,10 @@ from simperf_polars.study.guess.evidence import Guess, cells_of, is_flag, is_who
 from simperf_polars.study.guess.names import has_word, joined, kind_of, words_of
 
 # Each in order of preference.
-_METHODS = "method methods estimator meth mtd estname est approach procedure algorithm model analysis test".split()
+_SURE_METHODS = ["method", "methods", "estimator"]
+_METHODS = [*_SURE_METHODS, *"meth mtd estname est approach procedure algorithm model analysis test".split()]
 _ESTIMANDS = "estimand inquiry term parameter param par coefficient coef target".split()
+_ONLY_WHOLE = "est approach procedure algorithm model analysis test coef target".split()  # model_type is no method
 _REPS = "rep repno repid idrep repnum replication replicate repetition simid iteration iter i".split()
 # Of replications, or of scenarios.
 _IDS = "id sim simno simnum simulation run runid dataset trial draw index position".split()
@@ -26,7 +28,7 @@ def guess_keys(rows: pl.DataFrame, *, thinned: bool) -> list[Guess]:
     """`thinned` says that the rows were picked at random, so that groups of one size only look roughly so."""
     with_levels = [column for column in rows.columns if _has_levels(rows[column])]
     method = _named(rows, with_levels, _METHODS)
-    if method and joined(method) not in _METHODS[:3] and _is_chosen(rows, method, with_levels, thinned):
+    if method and joined(method) not in _SURE_METHODS and _is_chosen(rows, method, with_levels, thinned):
         method = None
     texts = [column for column in with_levels if column != method and not rows[column].dtype.is_numeric()]
     estimand = _named(rows, [c for c in texts if not (method and _parts_methods(rows[method], rows[c]))], _ESTIMANDS)
@@ -39,7 +41,7 @@ def guess_keys(rows: pl.DataFrame, *, thinned: bool) -> list[Guess]:
     if method and settings:
         guesses.append(Guess("method", [method, *settings], "parts_methods", figures={"columns": settings}))
     elif method:
-        guesses.append(Guess("method", method, "named_labels", sure=joined(method) in _METHODS[:3]))
+        guesses.append(Guess("method", method, "named_labels", sure=joined(method) in _SURE_METHODS))
     if estimand:
         guesses.append(Guess("estimand", estimand, "named_labels"))
     if by:
@@ -95,7 +97,7 @@ def _named(rows: pl.DataFrame, columns: Sequence[str], names: Sequence[str]) -> 
         if column.dtype.is_numeric() or column.dtype == pl.Boolean:
             is_code = is_whole(column) and _evenness(column.unique_counts()) >= 0.5 and name not in ("est", "test")
             return joined(column.name) == name and is_code
-        is_part = name in words_of(column.name) and name in names[:6] and column.n_unique() > 1
+        is_part = name in words_of(column.name) and name not in _ONLY_WHOLE and column.n_unique() > 1
         return (joined(column.name) == name or is_part) and kind_of(column.name) not in ("flag", "other")
 
     found = [column for name in names for column in columns if fits(rows[column], name)]

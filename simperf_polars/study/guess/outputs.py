@@ -151,6 +151,7 @@ def _with_partners(
 
 
 def _add_partners(rows: Grouped, columns: Sequence[str], fit: Fit, *, strict: bool = False) -> None:
+    """Give the estimate its SE, p-value, df and limits. `strict` asks more of the values, where names prove little."""
     for role in ("se", "var", "p_value", "df"):
         if role in fit or (role == "var" and "se" in fit):
             continue
@@ -159,10 +160,8 @@ def _add_partners(rows: Grouped, columns: Sequence[str], fit: Fit, *, strict: bo
             fit[role] = min(suiting, key=lambda column: _KINDS[role].index(kind_of(column) or ""))
     pairs = _limits(rows, columns)
     if "estimate" in fit:
-        estimates, least = rows[fit["estimate"]], 0.99 if strict else 0.8
-        pairs = [
-            (a, b) for a, b in pairs if rows.typical_share((rows[a] <= estimates) & (estimates <= rows[b])) >= least
-        ]
+        x, least = rows[fit["estimate"]], 0.99 if strict else 0.8
+        pairs = [(a, b) for a, b in pairs if rows.typical_share((rows[a] <= x) & (x <= rows[b])) >= least]
     if len(pairs) == 1 and "lower" not in fit:
         fit["lower"], fit["upper"] = pairs[0]
 

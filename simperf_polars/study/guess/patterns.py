@@ -45,10 +45,9 @@ def _shared(pieces: Sequence[Sequence[str]]) -> int:
 def estimand_part(rows: Grouped, fits: Sequence[Fit], parts: Parts) -> int | None:
     """Which part of the names says what is estimated; None if all the columns estimate one thing."""
     positions = range(len(parts[0]))
-    for k in positions:
-        if "true" in fits[0] and len({(own[k], fit["true"]) for own, fit in zip(parts, fits, strict=True)}) == len(
-            {own[k] for own in parts}
-        ):
+    for k in positions if "true" in fits[0] else ():
+        truth_of = {own[k]: fit["true"] for own, fit in zip(parts, fits, strict=True)}
+        if all(truth_of[own[k]] == fit["true"] for own, fit in zip(parts, fits, strict=True)):
             return k
     for k in positions:
         if all(PARAMETERS.intersection(words_of(own[k])) for own in parts):

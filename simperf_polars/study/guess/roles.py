@@ -32,18 +32,19 @@ _ORDER = (
     "rows estimate se var lower upper df p_value level true random_truth estimand method rep converged by mean rate"
 ).split()
 _SUMMARISING = ("mean", "avg", "average", "median", "min", "max")
+_RATES = ("coverage", "cover", "power")
 _MOST_POOLED = 20  # summaries that pass for one group, as their last factors leave too few rows to be found
-_PARTNERS = {"se": "named_se", "var": "named_se", "df": "named_df", "p_value": "p_values"}
+_REASONS = {"se": "named_se", "var": "named_se", "df": "named_df", "p_value": "p_values", "true": "among_estimates"}
 
 
 def guess_roles_in(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
     """About the sample. Polars would read a name such as `*` as a pattern, so such a column goes by a stand-in."""
     names = {f"\0{name}" if name == "*" or name.startswith("^") else name: name for name in sample.columns}
 
-    def restored(given: Any) -> Any:
-        if isinstance(given, list):
-            return [restored(item) for item in given]
-        return names.get(given, given) if isinstance(given, str) else given
+    def restored(value: Any) -> Any:
+        if isinstance(value, list):
+            return [restored(item) for item in value]
+        return names.get(value, value) if isinstance(value, str) else value
 
     plain = pl.DataFrame([column.alias(name) for column, name in zip(sample, names, strict=True)])
     return [
@@ -59,8 +60,8 @@ def _roles(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
     run = table.study_keys
     thinned = not named_rep(rows.columns) and rows.height < height
     guesses = _known_keys(run, rows) if run else guess_keys(rows, thinned=thinned)
-    given = arguments_of(guesses)
-    by, estimand, method, rep = (as_names(role, given.get(role)) for role in ("by", "estimand", "method", "rep"))
+    key_roles = arguments_of(guesses)
+    by, estimand, method, rep = (as_names(role, key_roles.get(role)) for role in ("by", "estimand", "method", "rep"))
     # A labelled column, such as Stata writes, may hold the truth in its codes.
     coded = [rows[c].cast(pl.String).replace_strict(dict(table.codes[c]), default=None) for c in by if c in table.codes]
     numbers = [*(column for column in rows if column.dtype.is_numeric() and column.name not in (*method, *rep)), *coded]
@@ -68,8 +69,8 @@ def _roles(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
     recorded = run.recorded if run else ()
     keys = [*by, *estimand, *method, *rep]
     results = [column for column in rows if column.name not in (*keys, *recorded)]
-    if not run and (signs := _signs_of_summaries(rows, grouped, rep)):
-        return signs[:1]
+    if not run and not named_rep(rep) and (sign := _sign_of_summaries(rows, grouped)):
+        return [sign]
     outputs = guess_outputs(grouped, [column.name for column in results if column.name in grouped.numbers])
     if not outputs.fits:
         own = _own_measures(grouped, results)
@@ -81,7 +82,7 @@ def _roles(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
         flags = list(filter(is_flag, results))
         guesses += [*_long(grouped, outputs, free), *guess_converged(grouped, flags, outputs.fits[0])]
     else:
-        guesses += _wide(grouped, outputs, free, sample.schema, given, keys)
+        guesses += _wide(grouped, outputs, free, sample.schema, {*key_roles, *sample.columns}, keys)
     truths = as_names("true", arguments_of(guesses).get("true"))
     if any(column in grouped.varying for column in (*truths, *(fit.get("true") for fit in outputs.fits))):
         guesses.append(Guess("random_truth", True, "truth_varies"))
@@ -102,18 +103,15 @@ def _known_keys(run: StudyKeys, rows: pl.DataFrame) -> list[Guess]:
     return [Guess(role, value, "known") for role, value in keys.items() if value]
 
 
-def _signs_of_summaries(rows: pl.DataFrame, grouped: Grouped, rep: Sequence[str]) -> list[Guess]:
-    if named_rep(rep):
-        return []
-    signs = []
+def _sign_of_summaries(rows: pl.DataFrame, grouped: Grouped) -> Guess | None:
     if median(grouped.groups.unique_counts()) < _MOST_POOLED:
-        # In one replication an interval covers or does not, so a coverage between 0 and 1 is a mean of several.
-        rates = [column for column in grouped.varying if has_word(column, ("coverage", "cover", "power"))]
-        columns = [column for column in rates if share(grouped[column].is_between(0, 1, "none")) > 0.5]
-        columns += [column for column in grouped.varying if has_word(column, ("mcse", "empse"))]
-        signs = [refused("rows", column, "summarised") for column in columns]
+        for column in grouped.varying:
+            # In one replication an interval covers or does not, so a coverage between 0 and 1 is a mean of several.
+            is_rate = has_word(column, _RATES) and share(grouped[column].is_between(0, 1, "none")) > 0.5
+            if is_rate or has_word(column, ("mcse", "empse")):
+                return refused("rows", column, "summarised")
     has_fits = any(kind_of(c) in ("estimate", "p_value") and not has_word(c, _SUMMARISING) for c in grouped.numbers)
-    return signs if has_fits or not is_grid(rows) else [*signs, Guess("rows", None, "one_row_each")]
+    return Guess("rows", None, "one_row_each") if not has_fits and is_grid(rows) else None
 
 
 def _varies(rows: Grouped, column: pl.Series) -> bool:
@@ -136,15 +134,13 @@ def _explained(rows: Grouped, outputs: Outputs, roles: dict[str, Any]) -> list[G
     """A guess for each of the fits' roles."""
     guesses = []
     for role, value in roles.items():
-        guess = Guess(role, value, _PARTNERS.get(role, "around_estimates" if "estimate" in roles else "ordered_limits"))
-        own = [fit for fit in outputs.fits if role in fit]
+        guess = Guess(role, value, _REASONS.get(role, "around_estimates" if "estimate" in roles else "ordered_limits"))
         if role == next(iter(roles)):
             guess = Guess(role, value, outputs.reason, outputs.sure)
         elif role in ("se", "var"):
-            size = size_against_spread(rows, role, own[0][role], own[0]["estimate"])
+            fit = next(fit for fit in outputs.fits if role in fit)
+            size = size_against_spread(rows, role, fit[role], fit["estimate"])
             guess = replace(guess, sure=1 / 3 < size < 3, figures={"multiple": size})
-        elif role == "true":
-            guess = Guess(role, value, "among_estimates")
         guesses.append(guess)
     return guesses
 
@@ -162,7 +158,7 @@ def _long(rows: Grouped, outputs: Outputs, free: Sequence[str]) -> list[Guess]:
 
 
 def _wide(
-    rows: Grouped, outputs: Outputs, free: Sequence[str], schema: pl.Schema, given: dict[str, Any], keys: Sequence[str]
+    rows: Grouped, outputs: Outputs, free: Sequence[str], schema: pl.Schema, in_use: set[str], keys: Sequence[str]
 ) -> list[Guess]:
     fits = outputs.fits
     leads = [next(iter(fit.values())) for fit in fits]
@@ -181,7 +177,7 @@ def _wide(
         ]
         if all(arguments_of(found) == arguments_of(each[0]) for found in each):
             guesses = each[0]
-    unused = [name for name in ("method", "estimand", "column", "part") if name not in given and name not in schema]
+    unused = [name for name in ("method", "estimand", "column", "part") if name not in in_use]
     first = {} if estimand is None else {estimand: next((name for name in unused if name != "method"), "")}
     rest = iter(name for name in unused if name not in first.values())
     placeholders = [first.get(k) or next(rest, "") for k in range(len(parts[0]))]

@@ -74,11 +74,11 @@ def _is_part(column: str, estimate: str) -> bool:
 
 def _naming(column: str, estimates: Sequence[pl.Series]) -> int:
     words = set(label_of(column))
-    if all(_is_part(column, estimate.name) for estimate in estimates) and words & PARAMETERS:
-        return NAMED
+    is_related = all(_is_part(column, estimate.name) for estimate in estimates)
     if kind_of(column) == "true":
-        is_related = all(_is_part(column, estimate.name) for estimate in estimates)
         return NAMED if is_related or words <= EFFECTS | _FILLERS else LIKELY
+    if is_related and words & PARAMETERS:
+        return NAMED
     return LIKELY if words & EFFECTS or joined(column) == "target" else UNNAMED
 
 
