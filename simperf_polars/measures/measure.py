@@ -78,7 +78,8 @@ def tenth_of_value(x: Inputs, statistic: Statistic) -> pl.Expr:
 def check_needs(what: str, needs: Collection[str], roles: Collection[str]) -> None:
     if unmet := _unmet(needs, roles):
         words = " and ".join(map(_in_words, unmet))
-        raise SimperfError(f"{what} needs {words}, which {'was' if len(unmet) == 1 else 'were'} not given.")
+        cure = " With p-values, ask for rejection_rate." if what == "power" and "p_value" in roles else ""
+        raise SimperfError(f"{what} needs {words}, which {'was' if len(unmet) == 1 else 'were'} not given.{cure}")
 
 
 def _unmet(needs: Collection[str], roles: Collection[str]) -> list[str]:

@@ -40,7 +40,7 @@ def bind(table: Table, spec: Spec, own: Mapping[str, Any]) -> Study:
     needed = [*(name for names in named.values() for name in names), *columns_in(computed.values())]
     long = lengthen(table, roles, needed, row)
     if later_filter is not None:
-        check_condition(long.frame, later_filter)
+        check_condition(long.frame, later_filter, is_sql=isinstance(spec.filter, str))
         long = replace(long, frame=long.frame.filter(later_filter))
     schema = long.frame.collect_schema()
     named = _with_wide_keys(named, long, schema, computed)
@@ -110,7 +110,7 @@ def _filtered(table: Table, spec: Spec) -> tuple[Table, pl.Expr | None]:
     condition = as_condition(spec.filter)
     if not set(columns_in([condition])) <= set(table.columns):
         return table, condition
-    check_condition(table.frame, condition)
+    check_condition(table.frame, condition, is_sql=isinstance(spec.filter, str))
     return table.with_step(lambda frame: frame.filter(condition)), None
 
 

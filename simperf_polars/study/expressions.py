@@ -36,8 +36,14 @@ def as_condition(given: pl.Expr | str) -> pl.Expr:
         ) from error
 
 
-def check_condition(frame: pl.LazyFrame, condition: pl.Expr) -> None:
-    if (types := types_of("filter", condition, frame).dtypes()) != [pl.Boolean]:
+def check_condition(frame: pl.LazyFrame, condition: pl.Expr, *, is_sql: bool) -> None:
+    try:
+        types = types_of("filter", condition, frame).dtypes()
+    except SimperfError as error:
+        if not is_sql:
+            raise
+        raise SimperfError(f"{error} In SQL, text goes in single quotes: method = 'mi'.") from error
+    if types != [pl.Boolean]:
         raise SimperfError(f"{argument('filter')} must be true or false in each row, but it gives {listing(types)}.")
     try:  # Polars finds that a number is compared with text only when it runs
         frame.clear().filter(condition).collect()

@@ -236,3 +236,11 @@ def test_strict_status_fails_until_every_shard_is_done(simperf, tmp_path):
         sp.simulate(lambda rng: rng.normal(size=3), {"sum": sum}, reps=20, shard=(shard, 2), out=tmp_path)
         statuses.append(simperf("status", tmp_path, "--strict")[0])
     assert statuses == [1, 0]
+
+
+def test_a_filter_with_unquoted_text_says_how_to_quote_it(job):
+    assert "single quotes" in job("--filter method=good")[2]
+
+
+def test_power_from_p_values_points_to_the_rejection_rate(job):
+    assert "rejection_rate" in job("--p-value se --measures power", config="")[2]
