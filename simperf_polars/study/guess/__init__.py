@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from simperf_polars.errors import SimperfError, SimperfWarning
+from simperf_polars.io.folders.finding import find_files
 from simperf_polars.io.formats.r.parts import parts_of_first_file
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import explained, open_table
@@ -37,10 +38,12 @@ class Guessed:
 
 def guess_study(source: Any, options: ReadOptions) -> Guessed:
     """The source's table and the guesses about it. Of an R object's parts, the one that is most like replications."""
+    sources = source if isinstance(source, list | tuple) else [source]
     offered = parts_of_first_file(source, options)
     parts = [_guessed(table, own) for own, table in offered if not (own.object or "").startswith(".")]  # R hides those
     parts.sort(key=_likeness, reverse=True)
-    if parts and not _likeness(parts[0]).has_sure_fits:  # each file may hold one replication, which shows nothing alone
+    # Each file may hold one replication, which shows nothing alone.
+    if parts and not _likeness(parts[0]).has_sure_fits and len(find_files(sources, options)[0]) > 1:
         parts = sorted(_in_every_file(source, parts[:_MOST_PARTS]), key=_likeness, reverse=True)
     if not parts:
         return _guessed(open_table(source, options), options)

@@ -185,12 +185,22 @@ def _suits(rows: Grouped, role: str, column: str, fit: Fit, *, strict: bool = Fa
         return False
     if role == "df":
         return _is_df(rows, column, fit)
-    x = pl.col("x").filter(pl.col("x") > 0)
-    if role == "se" and median(rows.in_each_group(x.quantile(0.1) / x.median(), x=values)) < 0.1:
-        return False  # a squared error, which is often near 0, as not even an SE with one df is
+    if role == "se" and _is_squared_error(rows, values, rows[fit["estimate"]]):
+        return False
     if not strict and (kind == "se" or (kind == "var" and column in rows.varying)):
         return True
     return 1 / 2 < size_against_spread(rows, role, column, fit["estimate"]) < 2
+
+
+def _is_squared_error(rows: Grouped, values: pl.Series, estimates: pl.Series) -> bool:
+    """Whether they are often near 0, as not even an SE with one df is, and rise with the distance from some truth."""
+    x, error = pl.col("x"), pl.col("estimate") - pl.col("true")
+    if not median(rows.in_each_group(x.quantile(0.1) / x.median(), x=values)) < 0.1:
+        return False
+    rises = pl.corr(x, error.abs(), method="spearman")
+    centre = pl.repeat(median(estimates), len(estimates), eager=True)  # for a truth that the table does not hold
+    truths = [*rows.numbers.values(), centre]
+    return any(median(rows.in_each_group(rises, x=values, estimate=estimates, true=true)) > 0.9 for true in truths)
 
 
 def _is_df(rows: Grouped, column: str, fit: Fit) -> bool:
