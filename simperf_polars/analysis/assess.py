@@ -126,6 +126,7 @@ def distances(summary: pl.DataFrame, settings: Settings, *, ranks_spread: bool =
     """
     facts, has_truth = _facts_in(summary, settings), "true" in settings.roles
     value, target = pl.col("value").fill_nan(None), pl.lit(settings.nearest_targets(summary))
+    is_power = _having(facts, "is_test") & has_truth & ~pl.lit(settings.partly_at_null(summary))
     distance = (
         pl.when(target.is_not_null())
         .then((value - target).abs())
@@ -133,7 +134,7 @@ def distances(summary: pl.DataFrame, settings: Settings, *, ranks_spread: bool =
         .then(None)
         .when(_having(facts, "better", "lower"))
         .then(value)
-        .when(_having(facts, "better", "higher") | (_having(facts, "is_test") & has_truth))
+        .when(_having(facts, "better", "higher") | is_power)
         .then(-value)
     )
     return summary.select(distance).to_series()
@@ -279,7 +280,7 @@ def _by_chance(rows: pl.DataFrame, measures: Sequence[str]) -> pl.Expr:
 
 
 def _barred(facts: Collection[Facts]) -> pl.Expr:
-    """Intervals that are too short win on width and power, and a biased estimator may win on spread."""
+    """Whether a method cannot be the best: short intervals win on width and power, and bias may win on spread."""
     measure, side, at_null = pl.col("measure"), pl.col("side"), pl.col("at_null")
     if any(own.name == "coverage" for own in facts):
         not_comparable = is_clearly_short(pl.col("target") - pl.col("value"), NEGLIGIBLE_RATE, pl.col("mcse"))
@@ -324,7 +325,9 @@ def _beside_leaders(rows: pl.DataFrame, ranked: pl.Expr) -> pl.DataFrame:
 
 
 def _in_pairs(rows: pl.DataFrame, separate: pl.Expr, pairing: Pairing) -> pl.DataFrame:
-    """Methods that share their data may differ clearly in pairs, though their separate MCSEs overlap.
+    """Judges close contests again by paired MCSEs.
+
+    Methods that share their data may differ clearly in pairs, though their separate MCSEs overlap.
 
     To be further from a target, a value must differ from the leader's, and their midpoint must be clearly on its side
     of the target. Pairing reads the rows again, so only the contests that it could settle get it.

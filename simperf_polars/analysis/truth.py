@@ -17,14 +17,14 @@ from simperf_polars.study.settings import Groups
 from simperf_polars.study.spec import Unstated
 from simperf_polars.study.study import Study
 
-_FLAGS = ("null_true", "far_side", "truth_varies")
+_FLAGS = ("null_true", "null_varies", "far_side", "truth_varies")
 _EXACT_ENOUGH = 0.1  # of the EmpSE, for the MCSE of a simulated truth
 _NEARLY_ALWAYS = 0.95  # and not always, since a ratio with no events has a limit of exactly 0
 _FEWEST_ROWS = 20  # from which to judge the shape of a group's intervals
 
 
 def null_holds(x: Inputs) -> Sample:
-    """For each fit. A one-sided test's null also holds on the far side of the null value."""
+    """Whether the null is true in each fit. A one-sided test's also holds on the far side of the null value."""
     if x.alternative == "two-sided":
         return x.at_null
     far_side = x.true < x.null if x.alternative == "greater" else x.true > x.null
@@ -68,7 +68,9 @@ def truth_varies(x: Inputs) -> pl.Expr | None:
 
 
 def null_figures(x: Inputs) -> dict[str, pl.Expr]:
-    return {"null_true": null_is_true(x), "far_side": on_far_side(x)}
+    is_true = null_is_true(x)
+    varies = is_true.is_null() & (null_holds(x).count() > 0) if "true" in x.columns else pl.lit(False)
+    return {"null_true": is_true, "null_varies": varies, "far_side": on_far_side(x)}
 
 
 def truth_figures(x: Inputs, measures: Collection[Facts]) -> dict[str, pl.Expr]:
@@ -110,7 +112,7 @@ def _where(study: Study, groups: pl.DataFrame, flags: pl.Series, names: Mapping[
 
 
 def null_notes(study: Study, groups: pl.DataFrame) -> list[Note]:
-    """Limits for a ratio lie above the default null of 0, so the test's answer is the same whatever the truth."""
+    """A note on estimands that look like ratios, whose test against the default null of 0 always gives one answer."""
     if not isinstance(study.spec.null, Unstated) or "power" not in groups["measures"].struct.fields:
         return []
     if "upper" in study.roles and "lower" not in study.roles:

@@ -43,6 +43,7 @@ class Settings:
     setting_keys: dict[str, str] = field(default_factory=dict)  # for a list of levels or alphas, its key in `by`
     alternative: str = "two-sided"
     null_true: Groups = False
+    null_varies: Groups = False  # where it is true in only some of the group's fits
     far_side: Groups = False  # where a one-sided test's null is true, but not at the null value
     truth_varies: Groups = False  # where it does so within the group, though it was taken as fixed
     sizes: Numbers = None  # a group's rows, failed fits too
@@ -161,6 +162,10 @@ class Settings:
     def at_null(self, frame: pl.DataFrame) -> pl.Series:
         """For each row, whether the null is known to be true in its group, so that a test's rate is a type I error."""
         return _is_among(frame, self.null_true)
+
+    def partly_at_null(self, frame: pl.DataFrame) -> pl.Series:
+        """For each row, whether the null is true in only some fits, so that a test's rate is neither size nor power."""
+        return _is_among(frame, self.null_varies)
 
     def _setting(self, name: str) -> Any:
         """The level or alpha: a number, or the key that holds it."""

@@ -173,3 +173,10 @@ def test_each_method_is_compared_under_its_own_condition(cluster):
     errors = [np.where(e > 0, e - e[e > 0].mean(), 0) / (e > 0).sum() for e in (a, b)]
     expected = (b[b > 0].mean(), a[a > 0].mean(), np.linalg.norm(errors[1] - errors[0]))
     assert (got["value"], got["ref_value"], got["mcse"]) == pytest.approx(expected, rel=0.006)
+
+
+def test_a_test_is_not_ranked_where_its_null_is_true_in_only_some_fits():
+    rows = methods_study().with_columns(theta=REP % 2).with_columns(pl.col("est") - 1 + pl.col("theta"))
+    size = sp.custom.given("size", "power", pl.col("theta") == 0)
+    judged = sp.Results(rows, **ROLES | {"true": "theta"}, random_truth=True).assess([size])
+    assert judged["best"].to_list() == [None] * 6
