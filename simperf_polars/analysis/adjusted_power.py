@@ -29,12 +29,12 @@ _MOST_SIZE = 1.1  # times alpha, beyond which ties at the cut-off are warned of
 
 @measure("Size-adjusted power", "p_value", unit="rate", is_test=True, plotted=True)
 def adjusted_power(x: Inputs) -> Statistic:
-    """The reference is the null scenario, whose own rate is fixed by the cut-off and so has no Monte Carlo error."""
+    """The rate of rejection at the cut-off that gives the null scenario, here the reference, a size of alpha."""
     assert isinstance(x, StudyInputs)
     scores, alpha = _scores(x), x.alpha
 
     def rank(k: pl.Expr, side: int = 0) -> pl.Expr:
-        """Of the cut-off; or of one to either side, at odds that differ by less as the null scenario grows."""
+        """The rank of the cut-off among k null scores; with `side`, of one a step below or above it."""
         middle = (alpha * (k + 1) + 1e-9).floor()
         if not side:
             return middle
@@ -59,7 +59,7 @@ def adjusted_power(x: Inputs) -> Statistic:
 
 
 def _scores(x: Inputs) -> Sample:
-    """The smaller, the stronger the evidence."""
+    """What orders the tests: the smaller, the stronger the evidence."""
     return x.p_value if "p_value" in x.columns else wald_statistic(x) * -1.0
 
 
@@ -96,7 +96,7 @@ def _by_key(study: Study, where_null: Any) -> dict[str, Any]:
 
 
 def _is_level(study: Study, key: str, wanted: Any, groups: pl.DataFrame) -> pl.Expr:
-    """A number also matches one that differs from it only by rounding, as the null does."""
+    """Whether a group has the wanted level of a key, or a number that differs from it only by rounding."""
     levels = groups[key].unique().sort()
     found = study.find_level(key, wanted, levels)
     if levels.dtype.is_float():

@@ -71,7 +71,10 @@ def _truths(study: Study, keys: pl.DataFrame) -> pl.DataFrame:
 
 
 def _fits(study: Study, groups: pl.DataFrame, keys: pl.DataFrame, settings: Settings) -> pl.DataFrame | None:
-    """With several estimands only the replication ids tell which rows are one fit. It fails if any of them does."""
+    """Counts the fits, and those that failed.
+
+    With several estimands only the replication ids tell which rows are one fit. It fails if any of them does.
+    """
     if group_ids(groups, factors(settings) + settings.method).n_unique() == groups.height:
         failed = (groups["value"] * groups["nsim"]).round().cast(pl.Int64)
         return keys.select("row", fits=groups["nsim"], failed=failed)

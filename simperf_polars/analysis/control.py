@@ -34,7 +34,7 @@ def with_control(study: Study, control: Any) -> Study:
 
 
 def controlled(measure: Measure, plain: Statistic, x: StudyInputs) -> Controlled | None:
-    """None for a measure that stays plain."""
+    """The measure's figures with precision borrowed from the control; None for a measure that stays plain."""
     if not measure.borrows or measure.is_paired or plain.smooth is None or plain.quantile is not None:
         return None
     rows = Rows(x.size().cast(pl.Float64), x.in_control)

@@ -60,7 +60,7 @@ def diff(
     rows = _aligned(ours, theirs, new.settings.keys)
     keys = pl.DataFrame({key: _levels(new.frame[key], old.frame[key], rows) for key in new.settings.keys})
     rows = rows.with_columns(_shapes([known.facts(name) for name in names]))
-    notes += _borrowing(rows)
+    notes += _notes_on_precision(rows)
     rows = _with_p_values(_with_precision(rows))
     own = pl.col("measure").replace_strict(dict(thresholds), default=None, return_dtype=pl.Float64)
     threshold = own.fill_null(_threshold()) if thresholds else _threshold()
@@ -113,7 +113,7 @@ def _meaning(settings: Settings) -> dict[str, Any]:
 def _chosen(
     new: Summarised, old: Summarised, known: Settings, measures: Measures | None
 ) -> tuple[list[str], list[Note]]:
-    """By default those that both have, unless an MCSE that was stored for one assumes normal estimates."""
+    """The measures to compare: by default those that both have, but for any whose MCSE assumes normal estimates."""
     ours, theirs = (run.frame["measure"].unique(maintain_order=True).to_list() for run in (new, old))
     shared = [name for name in ours if name in theirs and name != "nsim"]
     items = ["all"] if measures is None else [getattr(item, "name", item) for item in listed(measures)]
@@ -169,7 +169,10 @@ def _levels(new: pl.Series, old: pl.Series, rows: pl.DataFrame) -> pl.Series:
 
 
 def _figures(run: Summarised, settings: Settings, keys: Sequence[str], ranks_spread: bool) -> pl.DataFrame:
-    """Keys are matched as text, since a published table may hold 10.0 for 10, or text for an Enum."""
+    """One run's figures, with all that a verdict needs.
+
+    Keys are matched as text, since a published table may hold 10.0 for 10, or text for an Enum.
+    """
     frame, gain = run.frame, pl.lit(run.frame[GAIN]).fill_null(1) if run.settings.control else 1
     is_coverage = pl.col("measure") == "coverage"
     rows = frame.select("measure", "value", "mcse", pl.col("nsim").cast(pl.Float64)).with_columns(
@@ -205,8 +208,8 @@ def _shapes(facts: Sequence[Facts]) -> list[pl.Expr]:
     return [pl.col("measure").is_in(names).alias(kind) for kind, names in kinds.items()]
 
 
-def _borrowing(rows: pl.DataFrame) -> list[Note]:
-    """Of the figures that have neither an MCSE nor a number of replications."""
+def _notes_on_precision(rows: pl.DataFrame) -> list[Note]:
+    """Notes on the figures that have neither an MCSE nor a number of replications."""
     ours, theirs = (pl.col(f"{run}mcse").is_null() & pl.col(f"{run}nsim").is_null() for run in ("", "ref_"))
     rows = rows.drop_nulls(["value", "ref_value"])
     no_mcse = pl.col("mcse").is_null() & pl.col("ref_mcse").is_null()
@@ -216,7 +219,7 @@ def _borrowing(rows: pl.DataFrame) -> list[Note]:
 
 
 def _with_precision(rows: pl.DataFrame) -> pl.DataFrame:
-    """A published figure may lack its MCSE or its count. If nothing changed, the other run's spread holds for it."""
+    """Fills in an MCSE or a count that a published figure lacks, as if its spread were the other run's."""
     runs = {"": "ref_", "ref_": ""}
     rows = rows.with_columns(
         pl.coalesce(run + count, other + count) for run, other in runs.items() for count in ("nsim", "units")
@@ -232,7 +235,10 @@ def _with_precision(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_p_values(rows: pl.DataFrame) -> pl.DataFrame:
-    """Rates take the pooled z with a continuity correction. The others take Welch's t, magnitudes on the log scale."""
+    """Adds each difference, its MCSE and its p-value after Holm's adjustment.
+
+    Rates take the pooled z with a continuity correction. The others take Welch's t, magnitudes on the log scale.
+    """
     from scipy.special import stdtr
 
     base = 100 * pl.col("is_percent")

@@ -78,7 +78,7 @@ def check_tests(question: str, study: Study) -> None:
 
 
 def without_levels(study: Study) -> Study:
-    """A list of levels is for intervals, and would only repeat each figure of a test."""
+    """The study at its first level, since a list of levels would only repeat each figure of a test."""
     return replace(study, spec=replace(study.spec, level=study.level))
 
 
@@ -139,7 +139,10 @@ def _left_out(study: Study, groups: pl.DataFrame) -> list[Note]:
 
 
 def notes_on_members(pooled: Study, estimand: str, groups: pl.DataFrame) -> list[Note]:
-    """`groups` has a row for each estimand of each scenario and method."""
+    """Notes on estimands that are not all taken together.
+
+    `groups` has a row for each estimand of each scenario and method.
+    """
     notes = []
     for key in pooled.by:
         others = [other for other in pooled.keys if other != key]

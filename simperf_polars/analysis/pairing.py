@@ -17,7 +17,7 @@ _MOST_LOST = 0.01  # of a method's replications, with no warning
 
 
 def reference_notes(study: Study, groups: pl.DataFrame) -> list[Note]:
-    """R and Stata take the source's first level, where we take the first in sort order."""
+    """A note if the default reference, the first in sort order, is not the one that R and Stata would take."""
     if study.ref is not None or not study.order.keys().isdisjoint(study.method):
         return []
     ours, theirs = (study.find_method("ref", label, groups) for label in (None, FIRST_LEVEL))
@@ -92,7 +92,7 @@ def _without_reference(study: Study, groups: pl.DataFrame) -> list[Note]:
 
 
 def _losses(study: Study, groups: pl.DataFrame) -> list[Note]:
-    """A few fits may fail, so a small loss is for the table's footnotes alone."""
+    """A note on failed or absent fits. A small loss is not warned of, and only shows under a table."""
     groups = groups.with_columns(lost=(pl.col("expected") - pl.col("fits")).clip(0))
     totals = study.sorted(groups.group_by(study.method).agg(pl.sum("lost", "expected"))).filter(pl.col("lost") > 0)
     if totals.is_empty():

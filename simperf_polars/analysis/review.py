@@ -62,7 +62,7 @@ def assess(study: Study, asked: Asked, formula: str) -> Assessment:
 
 
 def findings(study: Study, asked: Asked) -> Findings:
-    """The usual measures are always judged, and those asked for too, where the roles allow them."""
+    """The findings on the usual measures and on those asked for, where the roles allow them."""
     more = [item for item in asked if isinstance(item, Measure)]
     more += [m for m in CATALOGUE.values() if m.name in asked and m.allowed_by(study.roles)]
     more += [m for name in SETS if name in asked for m in Request.of(study, name, "standard", 0.95).measures]
@@ -98,13 +98,13 @@ def review(study: Study, asked: Asked, formula: str, mc_level: float) -> Review:
 
 
 def _worth_ranking(assessment: Assessment, names: Sequence[str]) -> list[str]:
-    """Where a target is met, meeting it is the news. Which sound value is nearest is not worth another pass."""
+    """The measures on which some methods must be ranked, since none meets a target. Ranking takes another pass."""
     kinds = assessment.rows.group_by("measure", "at_null").agg(is_met=(pl.col("status") == "sound").any())
     return [name for name in names if name in kinds.filter(~pl.col("is_met"))["measure"]]
 
 
 def _to_compare(study: Study, request: Request, asked: Asked) -> list[Measure]:
-    """Those that `compare` takes by default, and those that were named. Never spread alone."""
+    """The measures that a report compares: the default ones and those named, but spread only if there is a truth."""
     comparable = (m for m in request.measures if m.is_comparable and m.name != "missing_rate")
     wanted = (m for m in comparable if m.compared == "always" or m.name in asked or m in asked)
     return [m for m in wanted if "true" in study.roles or not m.only_spread]
@@ -189,7 +189,10 @@ class _Assessor:
 
 
 def _rounds(measures: Sequence[pl.DataFrame]) -> list[pl.DataFrame]:
-    """Measures share a round if they have the same leader wherever both are contested, as MSE and RMSE do."""
+    """Joins the measures' contests into as few passes as it can.
+
+    Measures share a round if they have the same leader wherever both are contested, as MSE and RMSE do.
+    """
     rounds: list[pl.DataFrame] = []
     for contests in measures:
         for i, others in enumerate(rounds):

@@ -170,7 +170,7 @@ def one_row_each(groups: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
 
 
 def wide_table(long: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """Every group of the long table has every measure, in the same order."""
+    """A row for each group. Every group of the long table has every measure, in the same order."""
     names = long["measure"].unique(maintain_order=True).to_list()
     figures: dict[str, pl.Series] = {}
     for i, name in enumerate(names):

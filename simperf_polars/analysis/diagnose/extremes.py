@@ -48,7 +48,9 @@ def _judged(x: StudyInputs) -> dict[str, tuple[Sample, float]]:
 
 
 def _count(x: Sample, spreads: float) -> pl.Expr:
-    """If the middle half are all alike, as a discrete estimator's can be, there is no scale to judge by.
+    """How many values lie beyond the fence.
+
+    If the middle half are all alike, as a discrete estimator's can be, there is no scale to judge by.
 
     If many are, as when a lasso gives 0, the hinges lie too close, so a value must also be far out by the SD.
     """

@@ -25,7 +25,10 @@ def of_measures(g: Evidence) -> Iterator[Note]:
 
 
 def _is_told(g: Evidence, figure: Figure) -> bool:
-    """Bias-eliminated coverage says nothing new beside coverage, or SEs, that are off to the same side."""
+    """Whether other findings cover this figure.
+
+    Bias-eliminated coverage says nothing new beside coverage, or SEs, that are off to the same side.
+    """
     others = (g.measures[name].side for name in ("coverage", "rel_error") if name in g.measures)
     return figure.measure.name == "be_coverage" and figure.side in others
 
@@ -48,7 +51,7 @@ def _off_target(g: Evidence, figure: Figure) -> Note:
 
 
 def _why_short(g: Evidence, coverage: float, level: float) -> dict[str, Any]:
-    """A cause is named only if it accounts for a fair share of the shortfall."""
+    """The causes of undercoverage. One is named only if it accounts for a fair share of the shortfall."""
     bias, centred = g.measures.get("bias"), g.measures.get("be_coverage")
     if bias is None or centred is None:
         return {"cause": "varying truth" if bias and g.truth_varies else "no estimate"}
@@ -89,7 +92,7 @@ def _formula(figure: Figure) -> Iterator[Note]:
 
 
 def few_events(groups: Sequence[Evidence]) -> Iterator[tuple[int, Note]]:
-    """Each with the position of its group."""
+    """A finding for each rate with few events on one side, with the position of its group."""
     for name in (m.name for m in MEASURES if m.is_test or m.name == "coverage"):
         rates = [(i, g.measures[name]) for i, g in enumerate(groups) if name in g.measures]
         sparse = [(i, rate) for i, rate in rates if round(min(rate.value, 1 - rate.value) * rate.nsim) < _FEW_EVENTS]

@@ -67,7 +67,7 @@ def absent_methods(study: Study, groups: pl.DataFrame) -> tuple[pl.DataFrame, li
 
 
 def messages_of_fits(study: Study) -> Iterator[Note]:
-    """A run keeps what each fit raised and warned, in the columns `error` and `warning`."""
+    """Findings on what the fits raised and warned, which a run keeps in the columns `error` and `warning`."""
     for column, kind in (("error", say.fit_errors), ("warning", say.fit_warnings)):
         if (tally := _tally(study, column)).height:
             commonest = list(map(_tallied, tally.head(_COMMONEST).iter_rows(named=True)))
