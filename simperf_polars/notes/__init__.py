@@ -6,7 +6,8 @@ A note becomes words only when it is shown. Each kind is one function in this pa
     def zero_se(*, groups: Groups) -> str:
         return f"The SE is exactly 0 in {counted(groups.total, 'row')}."
 
-Calling it makes the note, whose code is the function's name. Codes are public and are stored, so none is renamed.
+Calling it makes the note, whose code is the function's name. Codes are public. They and their figures are stored in
+summary files, so neither is renamed, and a new figure needs a default.
 """
 
 from __future__ import annotations

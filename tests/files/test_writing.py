@@ -100,6 +100,20 @@ def test_summary_format_1():
     assert "Coverage of 90% intervals" in str(summary)
 
 
+def test_summary_format_2_keeps_its_notes_as_words():
+    summary = sp.Summary.read(STORED / "summary_v2_with_notes.parquet")
+    assert summary.settings["notes"][0].startswith("2 rows with an SE of exactly 0")
+    assert "exactly 0" in summary.render("markdown")
+
+
+def test_summary_format_3():
+    summary = sp.Summary.read(STORED / "summary_v3.parquet")
+    assert cell(summary.frame, "bias", n=10)["value"] == 2  # the estimates were 1, 2, 3, 6 and the truth 1
+    assert summary.settings["arguments"] == {"cluster": ["site"], "filter": "est > 0"}
+    assert "exactly 0" in summary.render("markdown", where={"n": 20})
+    assert "exactly 0" not in summary.render("markdown", where={"n": 10})
+
+
 @pytest.mark.parametrize("vectorised", [False, 4])
 def test_study_format_1(vectorised, tmp_path, quiet):
     def generate(rng, n, reps=None):
