@@ -293,3 +293,8 @@ def test_simdesigns_replications_go_before_its_summary():
 def test_a_scenarios_id_is_not_the_replications():
     rows = study(rho=[0.1, 0.2, 0.3]).drop("rep").with_columns(scenario_id=pl.struct("n", "rho").rank("dense"))
     assert "rep" not in sp.guess_roles(rows.group_by("scenario_id", "method").head(1))
+
+
+def test_results_in_a_list_column_do_not_leave_a_design():
+    rows = study().with_columns(fit=pl.concat_list("est", "se")).drop("est", "se")
+    assert sp.guess_roles(rows) == {"method": "method", "rep": "rep", "by": ["n"]}

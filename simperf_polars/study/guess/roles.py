@@ -33,7 +33,7 @@ _ORDER = (
 ).split()
 _SUMMARISING = ("mean", "avg", "average", "median", "min", "max")
 _RATES = ("coverage", "cover", "power")
-_MOST_POOLED = 20  # summaries that pass for one group, as their last factors leave too few rows to be found
+_FEW_ROWS = 20
 _REASONS = {"se": "named_se", "var": "named_se", "df": "named_df", "p_value": "p_values", "true": "among_estimates"}
 
 
@@ -74,7 +74,8 @@ def _roles(table: Table, sample: pl.DataFrame, height: int) -> list[Guess]:
     outputs = guess_outputs(grouped, [column.name for column in results if column.name in grouped.numbers])
     if not outputs.fits:
         own = _own_measures(grouped, results)
-        is_design = not own and not run and all(is_id(c.name) or not _varies(grouped, c) for c in results)
+        can_tell = bool(by) and rows.height >= _FEW_ROWS and not any(column.dtype.is_nested() for column in sample)
+        is_design = can_tell and not (own or run) and all(is_id(c.name) or not _varies(grouped, c) for c in results)
         return [Guess("rows", None, "design")] if is_design else [*guesses, *own]
     taken = {column for fit in outputs.fits for column in fit.values()}
     free = [c for c in grouped.numbers if c not in taken and (c not in recorded or kind_of(c) == "true")]
@@ -104,7 +105,8 @@ def _known_keys(run: StudyKeys, rows: pl.DataFrame) -> list[Guess]:
 
 
 def _sign_of_summaries(rows: pl.DataFrame, grouped: Grouped) -> Guess | None:
-    if median(grouped.groups.unique_counts()) < _MOST_POOLED:
+    # Some summaries pass for one group, since their last factors leave too few rows to be found.
+    if median(grouped.groups.unique_counts()) < _FEW_ROWS:
         for column in grouped.varying:
             # In one replication an interval covers or does not, so a coverage between 0 and 1 is a mean of several.
             is_rate = has_word(column, _RATES) and share(grouped[column].is_between(0, 1, "none")) > 0.5
