@@ -32,8 +32,9 @@ class Collected:
 
     def labelled(self, wanted: Wanted) -> tuple[pl.LazyFrame, Labels]:
         """The rows, with a failed fit counted for each estimand, and the outputs that tell the estimands apart."""
-        rows = self.rows(wanted)
-        if not self._store.has_labels():
+        stored = self._store.rows()
+        rows = self._among(stored, wanted)
+        if stored is None or not self._store.has_labels(stored):
             return rows, {}
         if not isinstance(self._store, Folder):  # or each look at the labels would select the rows again
             rows = rows.collect(engine="in-memory").lazy()
@@ -48,7 +49,10 @@ class Collected:
 
     def rows(self, wanted: Wanted) -> pl.LazyFrame:
         """The rows as they are stored, with the position of their scenario."""
-        stored, factors = self._store.rows(), self._design.frame
+        return self._among(self._store.rows(), wanted)
+
+    def _among(self, stored: pl.LazyFrame | None, wanted: Wanted) -> pl.LazyFrame:
+        factors = self._design.frame
         if stored is None or not wanted:
             own = {"rep": pl.Int64, "method": pl.String, "error": pl.String, "warning": pl.String}
             return pl.LazyFrame(schema={SCENARIO: pl.Int64, **factors.schema, **own})

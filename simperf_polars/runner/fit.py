@@ -1,11 +1,9 @@
 """Calling the user's functions on the replications of one scenario."""
 
 import copy
-import threading
 import traceback
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -243,46 +241,3 @@ def without_our_frames(error: BaseException) -> BaseException:
 
 def _joined(heard: list[str]) -> str | None:
     return "; ".join(dict.fromkeys(heard)) if heard else None
-
-
-# The warnings module is shared by all threads, so the first to arrive redirects it and the last to leave restores it.
-_lock = threading.Lock()
-_listeners: dict[int, list[str]] = {}
-_redirection = ExitStack()
-
-
-@contextmanager
-def caught_warnings() -> Iterator[list[str]]:
-    """A list that receives the text of each warning in this thread."""
-    heard: list[str] = []
-    thread = threading.get_ident()
-    with _lock:
-        if not _listeners:
-            _redirect()
-        outer, _listeners[thread] = _listeners.get(thread), heard
-    try:
-        yield heard
-    finally:
-        with _lock:
-            if outer is None:
-                del _listeners[thread]
-            else:
-                _listeners[thread] = outer
-            if not _listeners:
-                _redirection.close()
-
-
-def _redirect() -> None:
-    _redirection.enter_context(warnings.catch_warnings())
-    show = warnings.showwarning
-
-    def listen(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-        heard = _listeners.get(threading.get_ident())
-        if heard is None:
-            show(message, category, *where, **more)
-        else:
-            heard.append(f"{category.__name__}: {message}")
-
-    warnings.showwarning = listen
-    warnings.simplefilter("always")  # or a row's text would depend on what its process had seen before
-    warnings.simplefilter("ignore", ResourceWarning)  # these come when the garbage collector runs

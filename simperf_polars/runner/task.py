@@ -11,12 +11,13 @@ import numpy as np
 
 from simperf_polars.runner.columns import Columns, block_columns, columns_of, joined, names_in
 from simperf_polars.runner.design import SCENARIO
-from simperf_polars.runner.fit import SECONDS, Call, Fit, Fitter, Loss, Span, caught_warnings
+from simperf_polars.runner.fit import SECONDS, Call, Fit, Fitter, Loss, Span
 from simperf_polars.runner.generators import SharedGenerators
 from simperf_polars.runner.job import Job
 from simperf_polars.runner.returned import Row
 from simperf_polars.runner.stopping import Interrupted
 from simperf_polars.runner.store.parts import Piece
+from simperf_polars.runner.threads import caught_warnings
 from simperf_polars.runner.workers.current_call import CurrentCall
 
 TASK_SECONDS = 0.5

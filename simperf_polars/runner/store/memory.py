@@ -53,10 +53,9 @@ class Store:
     def end(self) -> None:
         """Called after the last fit, however the call ends."""
 
-    def has_labels(self) -> bool:
-        """Whether an output may label the rows."""
-        rows = self.rows()
-        return rows is not None and ("estimand" in rows.collect_schema() or self._has_several_rows(rows))
+    def has_labels(self, rows: pl.LazyFrame) -> bool:
+        """Whether an output may label these, which are all its `rows`."""
+        return "estimand" in rows.collect_schema() or self._has_several_rows(rows)
 
     def _has_several_rows(self, rows: pl.LazyFrame) -> bool:
         fits = sum(piece.stop - piece.start for own in self.pieces.values() for piece in own)

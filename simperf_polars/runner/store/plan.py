@@ -88,6 +88,8 @@ class Plan:
         path, content = self.path(folder, shard), json.dumps(vars(self)).encode()
         with suppress(OSError):  # then the writing fails, and says why
             path.parent.mkdir(exist_ok=True)
+            if path.read_bytes() == content:  # as another shard left it; a write would wait for the disk
+                return path.touch()
         write_whole(path, content)
 
     def mark(self, folder: Path, shard: int | None, editions: Mapping[str, str], *, finished: bool) -> None:

@@ -7,8 +7,8 @@ import functools
 import importlib
 import sys
 import threading
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -17,13 +17,12 @@ import cloudpickle
 
 from simperf_polars.runner.store.fingerprint import mark_of
 from simperf_polars.runner.store.inspection import is_library
+from simperf_polars.runner.threads import ByThread
 
 Copies = Mapping[str, dict[str, Any]]  # the variables of each copied module, by its name
 _Marks = dict[str, str]  # the fingerprints of a module's variables
 
-_lock = threading.Lock()
-_in_use: dict[int, Copies] = {}  # by the thread whose task is running
-_restoration = ExitStack()
+_in_use: ByThread[Copies] = ByThread()
 _files_imported: dict[str, bytes] = {}  # by module: its file as it was when a job had this process import it
 
 
@@ -48,29 +47,19 @@ def import_where_possible(names: Iterable[str]) -> None:
                 _files_imported[name] = Path(str(importlib.import_module(name).__file__)).read_bytes()
 
 
-@contextmanager
-def standing_in(copies: Copies) -> Iterator[None]:
+def standing_in(copies: Copies) -> AbstractContextManager[Copies]:
     """Inside, whatever looks these modules up by name finds this thread's copies, as `import` and `pickle` do."""
-    thread = threading.get_ident()
-    with _lock:
-        outer, _in_use[thread] = _in_use.get(thread), copies
-        for name in sorted(copies):
+
+    def redirect(changes: ExitStack) -> None:
+        for name in copies:
             if name not in sys.modules:
                 sys.modules[name] = ModuleType(name)
-                _restoration.callback(sys.modules.pop, name, None)
+                changes.callback(sys.modules.pop, name, None)
             if type(module := sys.modules[name]) is ModuleType:
                 module.__class__ = _Redirected
-                _restoration.callback(setattr, module, "__class__", ModuleType)
-    try:
-        yield
-    finally:
-        with _lock:
-            if outer is None:
-                del _in_use[thread]
-            else:
-                _in_use[thread] = outer
-            if not _in_use:
-                _restoration.close()
+                changes.callback(setattr, module, "__class__", ModuleType)
+
+    return _in_use.holding(copies, redirect)
 
 
 class _Redirected(ModuleType):
@@ -90,7 +79,7 @@ class _Redirected(ModuleType):
 def _copy_for(module: ModuleType, variable: str) -> dict[str, Any] | None:
     if variable.startswith("__"):
         return None
-    in_use = _in_use.copy()
+    in_use = _in_use.values.copy()
     copies = in_use.get(threading.get_ident())
     if copies is None and len(in_use) == 1:  # a thread that the fit has started, as a pool of processes does
         (copies,) = in_use.values()
