@@ -13,6 +13,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import simperf_polars as sp
+from simperf_polars.runner.generators import SharedGenerators
+from simperf_polars.runner.job import job_for
 from simperf_polars.runner.store.inspection import is_library
 from simperf_polars.runner.workers import pools
 from tests.runner.helpers import draw, run_uniform
@@ -254,6 +256,16 @@ def test_a_kept_generator_is_noticed_on_a_worker():
     own = np.random.default_rng(1)
     with ThreadPoolExecutor(2) as pool, pytest.warns(sp.SimperfWarning, match="keep between calls"):
         run_uniform(lambda x: own.random(), executor=pool)
+
+
+def test_a_compiler_that_only_holds_the_random_module_is_not_watched(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", sys)  # whose threads draw from it
+    compiled = type("Dispatcher", (), {"__module__": "numba.core"})()
+    compiled.known = [random]
+    job = job_for(draw, lambda x: compiled, [], 1, False)
+    with SharedGenerators(job).drawn_from() as kinds:
+        random.random()
+    assert not kinds
 
 
 def test_a_generator_that_is_idle_or_made_from_rng_earns_none():

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from simperf_polars.errors import SimperfError
+from simperf_polars.errors import SimperfError, argument
 from simperf_polars.io.table import FileRows
 from simperf_polars.notes import Note
 from simperf_polars.notes import store as notes
@@ -230,7 +230,9 @@ class Ledger:
         plain: dict[str, Any] = {"glob": False, "hive_partitioning": False, "storage_options": storage_options}
         schema = pl.scan_parquet(sources[0], **plain).collect_schema()
         if file_column in schema:
-            raise SimperfError(f"{sources[0]} already has a column {file_column!r}: choose another file_column.")
+            raise SimperfError(
+                f"{sources[0]} already has a column {file_column!r}: choose another {argument('file_column')}."
+            )
         replaced, doubled = self._replaced[positions[0]], self._doubled.filter(pl.col("part").is_in(positions))
         needs_names = file_column or doubled.height
         rows = pl.scan_parquet(sources, **plain, include_file_paths=_SOURCE if needs_names else None)

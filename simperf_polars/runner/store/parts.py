@@ -175,8 +175,11 @@ def encode_part(rows: pl.DataFrame, pieces: Sequence[Piece], origin: Origin, wri
     }
     rows.write_parquet(buffer, compression_level=1, metadata=metadata)  # random numbers gain nothing from more
     content = buffer.getvalue()
-    at = content.index(_UNSET.encode(), content.rindex(_CHECKSUM_KEY.encode()))
-    return b"".join([content[:at], _checksum(content).encode(), content[at + len(_UNSET) :]])
+    checksum = _checksum(content).encode()
+    buffer.seek(content.index(_UNSET.encode(), content.rindex(_CHECKSUM_KEY.encode())))
+    del content  # or the write would copy all the rows
+    buffer.write(checksum)
+    return buffer.getvalue()
 
 
 def _checksum(content: bytes) -> str:
