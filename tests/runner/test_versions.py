@@ -114,6 +114,7 @@ def test_a_change_is_seen(template, old, new, tmp_path):
     [
         "c = dict(k=1, shard=?)\ndef f(x): return [c['k'] for _ in x]",
         "c = {'fit': argparse.Namespace(k=1, shard=?)}\ndef f(x): return c['fit'].k",
+        "K = ?\ndef f(x):\n    'Gives x@K.'\n    return x",
         "c = argparse.Namespace(k=1, shard=?)\ndef f(x): return c.k",
         "@dataclasses.dataclass\nclass C:\n    k: int\n    reps: int\nf = (lambda c: lambda x: c.k)(C(1, ?))",
     ],

@@ -124,7 +124,7 @@ def names_in(code: CodeType) -> set[str]:
 
 def names_in_formulas(code: CodeType, scope: Mapping[str, Any]) -> list[str]:
     """The globals that a function's text may name for a library to look up: "y ~ np.log(x)", or "age > @LIMIT"."""
-    constants = [constant for own in (code, *_within(code)) for constant in own.co_consts]
+    constants = [step.argval for own in instructions(code) for step in own if step.opname == "LOAD_CONST"]
     texts = [text for text in (*constants, *map(scope.get, names_read(code))) if isinstance(text, str)]
     names = {name for text in texts if "~" in text for name in re.findall(r"(\w+)[(.]", text)}
     return sorted(names.union(*(re.findall(r"@(\w+)", text) for text in texts)).intersection(scope))

@@ -24,6 +24,7 @@ from simperf_polars.runner.job import Job
 from simperf_polars.runner.store.inspection import names_in, names_in_formulas, names_read
 from simperf_polars.runner.workers.modules import Copies, import_where_possible, own_packages, package_of
 
+_Variable = tuple[str | None, dict[str, Any], str]  # its module if that is copied, its globals, and its name
 _CACHED = type(functools.cache(len))
 _MODULE = "__simperf_module__"  # the name by which a copied module's globals know it
 _OF_THE_IMPORT = ("__builtins__", "__loader__", "__spec__", "__annotate__", _MODULE)  # which a copy goes without
@@ -60,6 +61,7 @@ def pickled(job: Job, are_set_up: Callable[[Collection[str]], bool]) -> bytes:
         ) from error
     if pickler.used:
         notes.warn(runs.modules_not_copied(modules=sorted(pickler.used), obstacle=obstacle))
+    pickler.add_other_variables()
     return pickle.dumps([]) + pickler.content
 
 
@@ -114,7 +116,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         super().__init__(self._stream)
         self.used: set[str] = set()  # the user's modules that what was pickled comes from, or imports
         self._names: set[str] = set()  # all that its code names
-        self._in_formulas: list[tuple[dict[str, Any], str]] = []  # globals that only a formula names
+        self._in_formulas: list[_Variable] = []  # globals that only a formula names
         self._offered: set[tuple[str, str]] = set()  # by module and name
 
     @property
@@ -124,16 +126,15 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def add_job(self, job: Job) -> None:
         """Add the job, and the variables that its code may name."""
         self.dump(job)
-        while (variables := self._take_variables(self._names.__contains__)) or self._in_formulas:
-            while self._in_formulas:
-                variables.append((None, *self._in_formulas.pop()))
+        while variables := self._take_variables(self._names.__contains__):
             for variable in variables:
                 self._add_variable(*variable)
 
     def add_other_variables(self) -> None:
         """A fit may reach any variable, as `pickle` and `globals()` do. The import serves for what is hard to send."""
         trial = _Pickler(self._own, _Discard())
-        while variables := self._take_variables(lambda name: True):
+        while variables := [*self._take_variables(lambda name: True), *self._in_formulas]:
+            self._in_formulas = []
             pickled_already = self.memo.copy()
             for module, scope, name in variables:
                 try:
@@ -144,7 +145,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 else:
                     self._add_variable(module, scope, name)
 
-    def _take_variables(self, is_wanted: Callable[[str], bool]) -> list[tuple[str | None, dict[str, Any], str]]:
+    def _take_variables(self, is_wanted: Callable[[str], bool]) -> list[_Variable]:
         """The variables of the copied modules that have not been taken yet."""
         names = [(m, name) for m in sorted(self.used) if _is_copied(m) for name in _variables(vars(sys.modules[m]))]
         new = [(module, name) for module, name in names if is_wanted(name) and (module, name) not in self._offered]
@@ -159,7 +160,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(item, FunctionType) and not _importable(item):
             code, scope = item.__code__, item.__globals__
             self._names.update(names_in(code))
-            self._in_formulas += [(scope, name) for name in names_in_formulas(code, scope)]
+            self._in_formulas += [(None, scope, name) for name in names_in_formulas(code, scope)]
             if imported := set(names_read(code, ("IMPORT_NAME", "IMPORT_FROM"))):
                 modules += [name for name in list(sys.modules) if imported & {name, name.rpartition(".")[2]}]
         self.used.update(name for name in modules if package_of(name) in self._own and name in sys.modules)
