@@ -168,7 +168,7 @@ def assess(
     """Whether each figure is sound, a fault or cautious, and which methods are the best."""
     from simperf_polars.analysis.assess import STATUSES
 
-    options, check = table_options(digits, where, caption), failing_on(fail_on, STATUSES[1:])
+    options, check = table_options(digits, where, caption), failing_on(fail_on, STATUSES[1:], ["unjudged"])
     results, out = prepared(opened, output, format)
     with warnings_within(where) as answered:
         assessment = results._assessment(opened.measures(measures), mcse, opened.method(control))  # type: ignore[arg-type]

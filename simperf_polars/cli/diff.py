@@ -12,6 +12,7 @@ from simperf_polars.cli.status import failing_on, heeds_warnings
 from simperf_polars.cli.table_flags import Caption, Digits, table_options
 from simperf_polars.cli.values import Many, numbers, split, text
 from simperf_polars.io.summary_file import has_settings
+from simperf_polars.notes.analyses import taken_as_alike
 from simperf_polars.report import tables
 from simperf_polars.summary import CHANGES_SHOWN, Summary
 
@@ -41,6 +42,8 @@ def diff(
     later = Summary.read(new)
     asked = split(measures) if measures else None
     found = later._diff(_earlier(old, later), asked, numbers("--thresholds", thresholds or []), alpha)
+    if not has_settings(old.expanduser()):
+        found = replace(found, settings=replace(found.settings, notes=[*found.settings.notes, taken_as_alike()]))
     most = CHANGES_SHOWN if output is None and format == "table" else None
     out.show(found.frame(), lambda: tables.of_diff(found, replace(options, most=most)))
     check(found.rows["verdict"].drop_nulls().unique(maintain_order=True))

@@ -67,14 +67,20 @@ def show_warning(message: Warning | str, *ignored: Any, **also_ignored: Any) -> 
     print(f"simperf: warning: {message}", file=sys.stderr)
 
 
-def failing_on(flag: Many, known: Collection[str]) -> Callable[[Iterable[str]], None]:
-    """Check the words of --fail-on before the work. What is returned exits with 1 if it is given any of them."""
+def failing_on(flag: Many, known: Collection[str], harmless: Collection[str] = ()) -> Callable[[Iterable[str]], None]:
+    """Check the words of --fail-on before the work. What is returned exits with 1 if it is given any of them.
+
+    "any" stands for all that are known, but for the harmless.
+    """
     words = split(flag or [])
     for word in words:
         check_choice("value of --fail-on", word, [*known, "any"])
 
+    if "any" in words:
+        words += [word for word in known if word not in harmless]
+
     def check(found: Iterable[str]) -> None:
-        if met := [word for word in dict.fromkeys(found) if word in words or ("any" in words and word in known)]:
+        if met := [word for word in dict.fromkeys(found) if word in words]:
             fail(f"--fail-on: found {listing(met)}.")
 
     return check

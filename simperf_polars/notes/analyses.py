@@ -221,3 +221,8 @@ def uncertain_truth(*, groups: Groups) -> str:
 @note
 def truth_taken_as_exact() -> str:
     return "These MCSEs leave out the truth's own, since it is not known how its errors go together across estimands."
+
+
+@quiet_note
+def taken_as_alike() -> str:
+    return "The earlier table holds no settings, so its intervals and tests are taken to be at the new one's levels."

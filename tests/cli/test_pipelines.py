@@ -244,3 +244,13 @@ def test_a_filter_with_unquoted_text_says_how_to_quote_it(job):
 
 def test_power_from_p_values_points_to_the_rejection_rate(job):
     assert "rejection_rate" in job("--p-value se --measures power", config="")[2]
+
+
+def test_a_figure_with_no_target_is_not_among_any(job):
+    assert [job(f"--fail-on {word}", command="assess")[0] for word in ("any", "unjudged")] == [0, 1]
+
+
+def test_a_diff_says_what_it_takes_a_bare_table_to_be(job, simperf, tmp_path):
+    for name in ("old.csv", "new.parquet"):
+        job(f"--measures coverage -o {tmp_path / name}")
+    assert "holds no settings" in " ".join(simperf("diff", tmp_path / "old.csv", tmp_path / "new.parquet")[1].split())
