@@ -71,7 +71,10 @@ def _are_set_up(executor: Executor | None, modules: Collection[str]) -> bool:
 
 
 def _has_initializer(executor: Executor | None) -> bool:
-    return getattr(executor, "_initializer", None) is not None
+    """From Python 3.14, a pool of threads keeps it in the context that each worker is given."""
+    make_context = getattr(executor, "_create_worker_context", None)
+    found = getattr(make_context(), "initializer", None) if make_context else getattr(executor, "_initializer", None)
+    return found is not None
 
 
 class _ThisProcess(Pool):
