@@ -21,8 +21,11 @@ _LOG_ODDS = 20  # against any run's recurring by chance
 _MOST_AT_ONE_COUNT, _SDS = 0.38, 6
 
 
-def copies(rows: pl.DataFrame, keys: Sequence[str], order: Sequence[str]) -> pl.DataFrame:
-    """The keys and COPIES of each group that has some. `order` puts a group's rows in the order of their making."""
+def copies(rows: pl.DataFrame, keys: Sequence[str], order: Sequence[str], *, by_counts: bool) -> pl.DataFrame:
+    """The keys and COPIES of each group that has some. `order` puts a group's rows in the order of their making.
+
+    Without `by_counts`, only runs are evidence: a derived quantity, such as a square, can pair off different results.
+    """
     result, distinct = pl.col(RESULT), pl.col(RESULT).n_unique()
     rows = rows.filter(result.is_finite())
     groups = rows.group_by(keys).agg(distinct=distinct, **{COPIES: (pl.len() - distinct).cast(pl.Int64)})
@@ -30,7 +33,7 @@ def copies(rows: pl.DataFrame, keys: Sequence[str], order: Sequence[str]) -> pl.
     if tied.height:
         rows = rows.join(tied.select(*keys, GROUP), on=keys, nulls_equal=True, maintain_order="left")
         rows = rows.select(GROUP, RESULT, *order).sort(GROUP, *order, maintain_order=True)
-        copied = pl.concat([_with_recurring_runs(rows), _with_equal_counts(rows)])
+        copied = pl.concat([_with_recurring_runs(rows), *([_with_equal_counts(rows)] if by_counts else [])])
         tied = tied.filter(pl.col(GROUP).is_in(copied.implode()))
     return tied.select(*keys, COPIES)
 

@@ -56,7 +56,8 @@ class Inspection:
     def with_copies(self, groups: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
         keys = self._study.keys or [_WHOLE]
         rows = self._sample(rows, [RESULT]).with_columns(pl.lit(0).alias(_WHOLE))
-        found = copies(rows, keys, order=[key for key in self._rep if rows.schema[key].is_numeric()])
+        order = [key for key in self._rep if rows.schema[key].is_numeric()]
+        found = copies(rows, keys, order, by_counts=self._study.has_result)
         if found.is_empty() or not self._study.keys:
             return groups.with_columns(pl.lit(found[COPIES].sum(), pl.Int64).alias(COPIES))
         return groups.join(found, on=keys, how="left", nulls_equal=True)
