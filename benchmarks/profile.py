@@ -24,7 +24,6 @@ def main() -> None:
         "and grouping them: the floor": lambda: workload.floor(files),
         "and four means and variances, with usability in the key": cells.agg(*moments).collect,
         "and three counts: the fewest aggregates, by hand": cells.agg(*moments, *counts).collect,
-        "and the range of the truth": cells.agg(*moments, *counts, low=pl.min("theta"), high=pl.max("theta")).collect,
         "and the checks, the planning, the merge and the table: `summarize`": ours(files, "core"),
     }
     t = race(7, sql=lambda: workload.duckdb_core(files), **steps)

@@ -19,6 +19,7 @@ from simperf_polars.study.study import Study
 
 _FLAGS = ("null_true", "null_varies", "far_side", "truth_varies")
 _EXACT_ENOUGH = 0.1  # of the EmpSE, for the MCSE of a simulated truth
+_LAST_DIGITS = 1e-12  # an exact estimator's errors are all rounding
 _NEARLY_ALWAYS = 0.95  # and not always, since a ratio with no events has a limit of exactly 0
 _FEWEST_ROWS = 20  # from which to judge the shape of a group's intervals
 
@@ -63,8 +64,12 @@ def truth_varies(x: Inputs) -> pl.Expr | None:
     """For the group, whether a truth that is taken as fixed differs between its fits. None if it cannot."""
     if x.random_truth or not isinstance(x.columns.get("true"), pl.Expr):
         return None
-    spread = x.error.sd() if "estimate" in x.columns else None
-    return x.stage.keep(~is_near(*truth_range(x), spread).fill_null(True))
+    if "estimate" not in x.columns:
+        return x.stage.keep(~is_near(*truth_range(x)).fill_null(True))
+    # A fixed truth leaves the estimates and their errors the same SD. The measures need both, so this costs no time.
+    estimates, spread = x.estimate.alongside(x.error), x.error.sd()
+    gap, size = (estimates.sd() - spread).abs(), estimates.mean().abs() + spread
+    return x.stage.keep(~(is_near(size + gap, size, spread) | (gap <= _LAST_DIGITS * size)).fill_null(True))
 
 
 def null_figures(x: Inputs) -> dict[str, pl.Expr]:

@@ -159,3 +159,25 @@ def test_the_bins_of_an_expression_are_in_its_order(cut):
     rows = pl.DataFrame({"x": range(40), "y": 5.0}).with_columns(est=cut)
     means = sp.summarize(rows, estimate="est", by=cut.qcut(4).alias("bin"), measures="mean").frame["value"]
     assert means.is_sorted()
+
+
+@pytest.mark.parametrize(
+    ("centre", "truths", "noise", "varies"),
+    [
+        (0.1, 0, 1e6, False),
+        (1e9, 0, 1, False),
+        (0.3, 0, 1e-16, False),
+        (0.1, 1.5e-9, 1e-4, False),  # single precision beside double
+        (0.0, 1e-2, 1, True),
+        (1e9, 10, 1, True),
+        (0.0, 1e-9, 1e-9, True),
+        (1.0, 1, 0, True),
+    ],
+)
+def test_a_truth_varies_only_beyond_rounding(centre, truths, noise, varies, recwarn):
+    rng = np.random.default_rng(0)
+    true = centre + truths * rng.integers(0, 2, 500)
+    sp.summarize(
+        {"true": true, "est": true + noise * rng.normal(size=500)}, estimate="est", true="true", measures="empse"
+    )
+    assert ("varying_truth" in [warning.message.code for warning in recwarn]) == varies
