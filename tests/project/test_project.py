@@ -54,6 +54,12 @@ def test_importing_loads_nothing_heavy():
     assert not {"numpy", "scipy", "altair", "pyarrow", "typer", "simperf_polars.io"} & set(loaded.split())
 
 
+def test_the_command_line_starts_without_any_reader_of_other_formats():
+    started = "import sys, simperf_polars.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", started], text=True).split()
+    assert not {"numpy", "scipy", "altair", "pyarrow", "simperf_polars.io.formats.r"} & set(loaded)
+
+
 def test_every_public_name_is_documented():
     for owner in (sp, sp.compat, sp.sampling):
         assert all(getattr(owner, name).__doc__ for name in owner.__all__)

@@ -13,7 +13,6 @@ import polars as pl
 
 from simperf_polars.errors import SimperfError, SimperfWarning
 from simperf_polars.io.folders.finding import find_files
-from simperf_polars.io.formats.r.parts import parts_of_first_file
 from simperf_polars.io.options import ReadOptions
 from simperf_polars.io.reader import explained, open_table
 from simperf_polars.io.table import Table
@@ -38,6 +37,8 @@ class Guessed:
 
 def guess_study(source: Any, options: ReadOptions) -> Guessed:
     """The source's table and the guesses about it. Of an R object's parts, the one that is most like replications."""
+    from simperf_polars.io.formats.r.parts import parts_of_first_file  # it loads NumPy, which summaries start without
+
     sources = source if isinstance(source, list | tuple) else [source]
     offered = parts_of_first_file(source, options)
     parts = [_guessed(table, own) for own, table in offered if not (own.object or "").startswith(".")]  # R hides those
