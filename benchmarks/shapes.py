@@ -34,6 +34,7 @@ def main() -> None:
         files = derived(name, partial(_write, name))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The truth varies", sp.SimperfWarning)  # as it does in "1 group"
+            warnings.filterwarnings("ignore", ".* not shared", sp.SimperfWarning)  # 4 failures in a group of 100
             check_against_duckdb(files, "core")
             t = race(7, warm_up=False, ours=ours(files, "core"), sql=partial(workload.duckdb_core, files))
             show_ratio(f"{name}, core", t["ours"], t["sql"], "DuckDB", at_most=1)
