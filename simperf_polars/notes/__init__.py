@@ -52,6 +52,11 @@ class Groups:
         """The first group, as a message names it: "n = 50, method = Welch"."""
         return ", ".join(f"{key} = {_readable(levels[0])}" for key, levels in self.keys.items())
 
+    @property
+    def first_where(self) -> str:
+        """The clause that ends a count of groups: ", first where n = 50". The whole study needs none."""
+        return f", first where {self.first}" if self.keys else ""
+
     def among(self, shown: Mapping[str, Sequence[str | None]]) -> Groups | None:
         """Those that agree with one of the shown groups in the keys that both have; None if there is none."""
         shared = [key for key in self.keys if key in shown]

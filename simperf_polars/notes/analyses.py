@@ -6,10 +6,6 @@ from simperf_polars.errors import argument, counted, either, listing
 from simperf_polars.notes import Groups, note, quiet_note
 
 
-def _first(groups: Groups) -> str:
-    return f", first where {groups.first}" if groups.keys else ""
-
-
 @note
 def reference_by_sort_order(*, chosen: str, first_in_source: str) -> str:
     return (
@@ -36,7 +32,7 @@ def no_shared_ids(*, groups: Groups) -> str:
 @note
 def absent_reference(*, groups: Groups) -> str:
     return (
-        f"The reference method has no rows in {counted(len(groups), 'scenario')}{_first(groups)}, so nothing is "
+        f"The reference method has no rows in {counted(len(groups), 'scenario')}{groups.first_where}, so nothing is "
         "compared there."
     )
 
@@ -74,7 +70,7 @@ def incomplete_families(*, groups: Groups) -> str:
     lost = groups.total
     return (
         f"{lost:,} {'family of tests was' if lost == 1 else 'families of tests were'} left out, for lack of a row, a "
-        f"usable p-value or a truth for some estimand{_first(groups)}."
+        f"usable p-value or a truth for some estimand{groups.first_where}."
     )
 
 
@@ -95,7 +91,7 @@ def smaller_families(*, groups: Groups) -> str:
 
 
 def _in_null_scenarios(groups: Groups) -> str:
-    return f"In {counted(len(groups), 'group')} of the null scenarios{_first(groups)},"
+    return f"In {counted(len(groups), 'group')} of the null scenarios{groups.first_where},"
 
 
 # These three are about a null scenario, but spoil the scenarios that take their cut-off from it. So `groups` has only
@@ -204,14 +200,14 @@ def trend_left_out(*, measure: str, curves: Sequence[str]) -> str:
 @note
 def incomplete_curves(*, groups: Groups) -> str:
     return (
-        f"{counted(groups.total, 'replication')} lacked a row or a usable value for some estimand{_first(groups)}. "
+        f"{counted(groups.total, 'replication')} lacked a row or a usable value for some estimand{groups.first_where}. "
         "Each measure leaves out those in which a point that it needs is missing."
     )
 
 
 @note
 def uncertain_truth(*, groups: Groups) -> str:
-    where = f" in {counted(len(groups), 'group')}{_first(groups)}" if groups.keys else ""
+    where = f" in {counted(len(groups), 'group')}{groups.first_where}" if groups.keys else ""
     return (
         f"The truth's own MCSE is over a tenth of the EmpSE{where}. Only the MCSE of bias allows for it, so those of "
         "coverage, MSE and the others are too small. Compute the truth more precisely."

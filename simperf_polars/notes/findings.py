@@ -126,7 +126,7 @@ def repeated_replications(*, count: int, size: int) -> Words:
 @finding("Copied replications")
 def copied_replications(*, groups: Groups | None = None, count: int = 0) -> Words:
     """A finding has the `count` of one group; a warning has all the groups."""
-    where = f", first where {groups.first}" if groups and groups.keys and not count else ""
+    where = groups.first_where if groups and not count else ""
     rows = counted(count or (groups.total if groups else 0), "row")
     return Words(
         f"Some replications seem to be copies of others{where}: {rows} repeated an earlier result, in a pattern that "
@@ -168,9 +168,7 @@ def varying_truth(*, groups: Groups | None = None, span: Sequence[float] = ()) -
     if span:
         where = f"the group, from {span[0]:.4g} to {span[1]:.4g}"
     else:
-        where = (
-            f"{counted(len(groups), 'group')}, first where {groups.first}" if groups and groups.keys else "the study"
-        )
+        where = f"{counted(len(groups), 'group')}{groups.first_where}" if groups and groups.keys else "the study"
     return Words(
         f"The truth varies within {where}.",
         "The empirical SE includes that spread, so no method is judged by it, nor by the measures built on it. If the "

@@ -6,10 +6,6 @@ from simperf_polars.errors import argument, counted, either, listing
 from simperf_polars.notes import Groups, note
 
 
-def _first(groups: Groups) -> str:
-    return f", first where {groups.first}" if groups.keys else ""
-
-
 @note
 def impossible_values(*, value: str, groups: Groups) -> str:
     return f"{counted(groups.total, 'row')} with {value}, treated as missing."
@@ -49,8 +45,8 @@ def repeated_ids(
 ) -> str:
     count = f"{'At least ' if at_least else ''}{counted(groups.total, 'row')}"
     return (
-        f"{count} repeated a replication id ({listing(rep)}){_first(groups)}. That makes the MCSEs too small, or pools "
-        f"scenarios. {advice_on_repeats(telling=telling, exact_copies=exact_copies)}"
+        f"{count} repeated a replication id ({listing(rep)}){groups.first_where}. That makes the MCSEs too small, "
+        f"or pools scenarios. {advice_on_repeats(telling=telling, exact_copies=exact_copies)}"
     )
 
 
