@@ -104,6 +104,11 @@ class Opener:
         """The method that a flag names, if it was given."""
         return None if flag is None else _method(as_list(flag), self.config.arguments.get("method", ()))
 
+    def measure(self, flag: str | None) -> tuple[str, str | Measure]:
+        """The name and the measure that --measure asks for: by default the user's first own one, or bias."""
+        name = flag or next(iter(self.own), "bias")
+        return name, self.own.get(name, name)
+
     def measures(self, flag: Many) -> list[Any]:
         """Those that --measures or the config file names, or the standard set, and the user's own."""
         named = split(flag) if flag else self.config.measures or ["standard"]

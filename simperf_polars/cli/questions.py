@@ -112,8 +112,8 @@ def explain(
 ) -> None:
     """Which factors matter: each one's share of a measure's variation."""
     results, out = prepared(opened, output, format)
-    measure = measure or next(iter(opened.own), "bias")
-    shares = results.summarize([opened.own.get(measure, measure)], mcse).explain(measure)  # type: ignore[arg-type]
+    name, asked = opened.measure(measure)
+    shares = results.summarize([asked], mcse).explain(name)  # type: ignore[arg-type]
     out.show(shares, lambda: tables.of_frame(shares.with_columns(pl.col("share").cast(pl.Decimal(4, 3))), 1))
 
 
@@ -131,7 +131,7 @@ def trend(
 ) -> None:
     """A measure as a smooth function of a continuous factor, with a band."""
     results, out = prepared(opened, output, format)
-    measure = measure or next(iter(opened.own), "bias")
-    curves = results.summarize([opened.own.get(measure, measure)], mc_level=mc_level).trend(measure, x)
+    name, asked = opened.measure(measure)
+    curves = results.summarize([asked], mc_level=mc_level).trend(name, x)
     rounded = curves.with_columns(pl.nth(range(-5, 0)).round_sig_figs(3))
     out.show(curves, lambda: tables.of_frame(rounded, curves.width - 4))
