@@ -8,7 +8,6 @@ import hashlib
 import io
 import os
 import time
-import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +16,7 @@ import polars as pl
 
 from simperf_polars import _version
 from simperf_polars.errors import SimperfError, argument
+from simperf_polars.io.writer import draft_beside
 
 _CHECKSUM = hashlib.sha256().digest_size
 _SECOND = 10**9
@@ -71,7 +71,7 @@ class Shelf:
             is_kept = [name not in replaced and Path(os.fsdecode(name)).exists() for name in self._rows["file"]]
             rows = pl.concat([self._rows.filter(is_kept), rows])
         rows.write_ipc(content := io.BytesIO(), compression="lz4")
-        draft = self._path.with_name(f".{uuid.uuid4().hex}.tmp")
+        draft = draft_beside(self._path)  # not `write_whole`, since the checksum spares us its wait for the disk
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(hashlib.sha256(content.getvalue()).digest() + content.getvalue())
